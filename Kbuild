@@ -21,8 +21,8 @@ buddypool-y += $(addprefix module/pool/, quota.o zero.o extent.o quarantine.o in
 	relocate.o survey.o idle.o alloc.o registry.o pool.o)
 buddypool-y += $(addprefix module/buffer/, space.o buffer.o lease.o evict.o room.o create.o \
 	hold.o resize.o alias.o mmap_movable.o mmap.o mmap_lease.o copy.o attachment.o dmabuf.o)
-buddypool-y += $(addprefix module/frontend/, handle.o ioctl.o chardev.o sysfs.o debugfs.o \
-	power.o pool_ioctl.o pool_file.o heap.o lifecycle.o private_pool.o driver_api.o \
+buddypool-y += $(addprefix module/frontend/, holder.o handle.o ioctl.o chardev.o sysfs.o \
+	debugfs.o power.o pool_ioctl.o pool_file.o heap.o lifecycle.o private_pool.o driver_api.o \
 	devicetree.o control.o)
 buddypool-y += module/params.o module/main.o
 

@@ -9,13 +9,7 @@
 #include "buffer/hold.h"
 #include "compat.h"
 #include "frontend/handle.h"
-
-/* The holds that one process has through one handle. */
-struct holder {
-	struct hlist_node link;
-	const void *owner;
-	unsigned long count;
-};
+#include "frontend/holder.h"
 
 /* The members are those of a struct bp_grant, but that a lease may stand in for the buffer. */
 struct bp_handle {
@@ -80,23 +74,13 @@ static struct bp_buffer *get_buffer(const struct bp_handle *handle)
 	return handle->leased ? bp_lease_get_buffer(handle->lease) : bp_buffer_get(handle->buffer);
 }
 
-/* A recyclable buffer cannot move, so its holds are only counted, and @buffer is NULL for it. */
-static void end_holds(struct bp_buffer *buffer, struct holder *holder)
-{
-	while (buffer && holder->count--) {
-		bp_buffer_release(buffer);
-		cond_resched();
-	}
-	kfree(holder);
-}
-
 static void destroy(struct bp_handle *handle)
 {
+	struct bp_holder *holder;
 	struct hlist_node *next;
-	struct holder *holder;
 
 	hlist_for_each_entry_safe(holder, next, &handle->holders, link)
-		end_holds(handle->leased ? NULL : handle->buffer, holder);
+		bp_holder_end(holder, handle->leased ? NULL : handle->buffer);
 	if (handle->leased)
 		bp_lease_put(handle->lease);
 	else
@@ -293,34 +277,18 @@ bool bp_handle_peek(struct bp_handles *handles, u64 *pgoff, struct bp_record *re
 	return handle;
 }
 
-static struct holder *find_holder(struct bp_handle *handle, const void *owner)
-{
-	struct holder *holder;
-
-	hlist_for_each_entry(holder, &handle->holders, link)
-		if (holder->owner == owner)
-			return holder;
-	return NULL;
-}
-
 /* Passes a hold of the handle's buffer to the handle, to end with it or with @owner. */
 int bp_handle_add_hold(struct bp_handles *handles, u64 id, const void *owner)
 {
-	struct holder *spare = kzalloc(sizeof(*spare), GFP_KERNEL_ACCOUNT), *holder;
+	struct bp_holder *spare = kzalloc(sizeof(*spare), GFP_KERNEL_ACCOUNT);
 	struct bp_handle *handle;
 
 	if (!spare)
 		return -ENOMEM;
 	spin_lock(&handles->lock);
 	handle = find(handles, id);
-	holder = handle ? find_holder(handle, owner) : NULL;
-	if (handle && !holder) {
-		swap(holder, spare);
-		holder->owner = owner;
-		hlist_add_head(&holder->link, &handle->holders);
-	}
-	if (holder)
-		holder->count++;
+	if (handle)
+		bp_holder_add(&handle->holders, owner, &spare);
 	spin_unlock(&handles->lock);
 	kfree(spare);
 	return handle ? 0 : -ENOENT;
@@ -329,19 +297,14 @@ int bp_handle_add_hold(struct bp_handles *handles, u64 id, const void *owner)
 /* Ends one of @owner's holds. -EINVAL if it has none. */
 int bp_handle_release(struct bp_handles *handles, u64 id, const void *owner)
 {
-	struct holder *holder;
 	struct bp_handle *handle;
 	int err;
 
 	spin_lock(&handles->lock);
 	handle = find(handles, id);
-	holder = handle ? find_holder(handle, owner) : NULL;
-	err = !handle ? -ENOENT : holder && holder->count ? 0 : -EINVAL;
-	if (!err) {
-		holder->count--;
-		if (!handle->leased)
-			bp_buffer_release(handle->buffer);
-	}
+	err = !handle ? -ENOENT : bp_holder_subtract(&handle->holders, owner) ? 0 : -EINVAL;
+	if (!err && !handle->leased)
+		bp_buffer_release(handle->buffer);
 	spin_unlock(&handles->lock);
 	return err;
 }
@@ -354,20 +317,19 @@ void bp_handles_release_all(struct bp_handles *handles, const void *owner)
 
 	do {
 		struct bp_buffer *buffer = NULL;
-		struct holder *holder;
+		struct bp_holder *holder = NULL;
 
 		spin_lock(&handles->lock);
 		handle = to_handle(rb_find_first(&rest, &handles->tree, compare_range));
-		holder = handle ? find_holder(handle, owner) : NULL;
-		if (handle)
+		if (handle) {
 			rest.start = offsets(handle).end;
-		if (holder) {
-			hlist_del(&holder->link);
-			buffer = handle->leased ? NULL : bp_buffer_get(handle->buffer);
+			holder = bp_holder_remove(&handle->holders, owner);
 		}
+		if (holder && !handle->leased)
+			buffer = bp_buffer_get(handle->buffer);
 		spin_unlock(&handles->lock);
 		if (holder)
-			end_holds(buffer, holder);
+			bp_holder_end(holder, buffer);
 		if (buffer)
 			bp_buffer_put(buffer);
 		cond_resched();
