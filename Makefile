@@ -63,11 +63,11 @@ demo shell:
 	$(SETUP) vm
 	$(RUN) $@
 
-test-mutants soak:
+test-mutants soak coverage:
 	$(SETUP) vm test all
 	$(RUN) $@
 
-test test-boots coverage:
+test test-boots:
 	$(SETUP) vm test
 	$(RUN) $@
 

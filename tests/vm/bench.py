@@ -184,7 +184,7 @@ def ordinary() -> None:
 
 
 def passes() -> None:
-    results = with_program("passes", "peer-arm64", Board(cmdline="cma=32M", patched=True), """
+    results = with_program("passes", "debug-arm64", Board(cmdline="cma=32M", patched=True), """
         insmod buddypool.ko size=8M; insmod buddypool_rig.ko; insmod buddypool_caches.ko
         until grep -qx 0 /sys/class/buddypool/pool0/dirty; do sleep 1; done""")
     say("\nPasses over a buffer for a write bracket and a read bracket, on arm64")

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: MIT
-"""Measures coverage with gcov: the core on the host, and the rest in the debug kernel's guests."""
+"""Measures coverage with gcov: the core on the host, and the rest in the debug kernels' guests."""
 import base64
 import json
 import os
@@ -7,12 +7,14 @@ import shutil
 from collections import defaultdict
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from typing import NamedTuple
 
 import guest
 import kernels
 import suites
 from boards import BOARDS, Board
 from host import BUILD, JOBS, TOP, empty_directory, make, run, say
+from kernels import Kernel
 
 OUT = BUILD / "coverage"
 # Optimisation and forced inlining would count one branch of the source many times.
@@ -28,12 +30,20 @@ tar -cz -C {BUILD} . | base64 | sed 's/^/gcov:/' >/dev/console
 Reached = dict[str, dict[tuple[int, int], bool]]
 
 
-def gather(directory: Path, lines: Reached, branches: Reached) -> None:
+class Job(NamedTuple):
+    name: str
+    kernel: Kernel
+    board: Board
+    script: str
+
+
+def gather(directory: Path, lines: Reached, branches: Reached, arch: str = "amd64") -> None:
     """Reads the counters in a directory that mirrors build/."""
     for counters in directory.rglob("*.gcda"):
         notes = BUILD / counters.relative_to(directory).with_suffix(".gcno")
         shutil.copy(notes, counters.parent)
-        report = json.loads(run("sh", "-c", 'gcov -jtb "$0" 2>/dev/null', counters))
+        report = json.loads(run("sh", "-c", '"$0"gcov -jtb "$1" 2>/dev/null',
+                                kernels.ARCHES[arch].prefix, counters))
         for file in report["files"]:
             path = (Path(report["current_working_directory"]) / file["file"]).resolve()
             if not path.is_relative_to(TOP):
@@ -68,32 +78,42 @@ def core() -> bool:
     return judge("Branches of the core", branches, "module/buddy/", 100)
 
 
-def in_guests() -> bool:
-    kernel, programs = kernels.get("debug"), BUILD / "coverage-guest"
-    make(TOP / "tests", f"O={programs}", FLAGS, f"{programs}/bin/guest-tests")
+def jobs_of(kernel: Kernel) -> list[Job]:
+    """Builds what the kernel's guests need."""
+    programs = BUILD / "coverage-guest" / kernel.programs
+    make(TOP / "tests", f"O={programs}", f"CC={kernels.ARCHES[kernel.programs].prefix}gcc", FLAGS,
+         f"{programs}/bin/guest-tests")
     suites.prepare(kernel)
-    problems: list[str] = []
+    return [Job(name, kernel, board, f"guest-tests {board.suites}")
+            for name, board in suites.boards_of(kernel.name, True).items()
+            if name not in ("reload", "soak") and
+            suites.select(kernels.SPECS[kernel.name].suites or board.suites, board.suites.split())]
 
-    def visit(name: str, board: Board, job: str) -> Path:
-        outcome = guest.boot(f"coverage-{name}", kernel, board,
-                             f"umask 0; {job}; status=$?; {SEND}exit $status", board.seconds,
-                             files={"bin/guest-tests": programs / "bin/guest-tests"})
-        problems.extend(f"{outcome.log}: {problem}" for problem in outcome.problems)
-        into = empty_directory(OUT / name)
-        (into / "tar").write_bytes(base64.b64decode(
-            "".join(line[5:] for line in outcome.lines if line.startswith("gcov:"))))
+
+def visit(job: Job) -> tuple[Path, list[str]]:
+    """Returns where the counters are, and what went wrong."""
+    program = BUILD / "coverage-guest" / job.kernel.programs / "bin/guest-tests"
+    outcome = guest.boot(f"coverage-{job.name}", job.kernel, job.board,
+                         f"umask 0; {job.script}; status=$?; {SEND}exit $status",
+                         2 * job.board.seconds, files={"bin/guest-tests": program})
+    into = empty_directory(OUT / f"{job.kernel.name}-{job.name}")
+    if counters := "".join(line[5:] for line in outcome.lines if line.startswith("gcov:")):
+        (into / "tar").write_bytes(base64.b64decode(counters))
         run("tar", "-xzf", "tar", cwd=into)
-        return into
+    return into, [f"{outcome.log}: {problem}" for problem in outcome.problems]
 
-    jobs = [(name, board, f"guest-tests {board.suites}")
-            for name, board in suites.boards_of("debug", True).items()
-            if name not in ("reload", "soak")]
-    jobs.sort(key=lambda job: -job[1].seconds)
-    jobs.append(("kunit", BOARDS["plain"], suites.KUNIT_JOB + "; rmmod buddypool_kunit"))
+
+def in_guests() -> bool:
+    """A line counts if either kernel has it, and is reached if either reaches it."""
+    pc, arm = kernels.get("debug"), kernels.get("debug-arm64")
+    jobs = sorted(jobs_of(pc) + jobs_of(arm), key=lambda job: -job.board.seconds)
+    jobs.append(Job("kunit", pc, BOARDS["plain"], suites.KUNIT_JOB + "; rmmod buddypool_kunit"))
     lines: Reached = defaultdict(dict)
+    problems: list[str] = []
     with ThreadPoolExecutor(min(JOBS, 4)) as pool:
-        for directory in pool.map(lambda job: visit(*job), jobs):
-            gather(directory, lines, defaultdict(dict))
+        for job, (directory, its_problems) in zip(jobs, pool.map(visit, jobs)):
+            gather(directory, lines, defaultdict(dict), job.kernel.arch)
+            problems += its_problems
     for name in ("module/example/edu.c", "module/buddy/check.c"):
         lines.pop(name, None)
     for problem in problems:
