@@ -295,6 +295,31 @@ static int change_overlay(struct rig_call *call, bool apply)
 #endif
 }
 
+/* A probe has its device's lock, and may go on to change a property. */
+static int add_node_in_a_probe(const char *path)
+{
+#if defined(CONFIG_OF_OVERLAY) && defined(CONFIG_ARM64)
+	struct device_node *node __free(device_node) = of_find_node_by_path(path);
+	struct device_node *its __free(device_node) = of_parse_phandle(node, "buddypool,device", 0);
+	struct platform_device *pdev = its ? of_find_device_by_node(its) : NULL;
+	struct of_changeset changes;
+	int err;
+
+	if (!pdev)
+		return -ENODEV;
+	of_changeset_init(&changes);
+	device_lock(&pdev->dev);
+	err = change_node(path, true) ?: of_changeset_add_prop_u32(&changes, its, "probed", 1);
+	err = err ?: of_changeset_apply(&changes) ?: of_changeset_revert(&changes);
+	device_unlock(&pdev->dev);
+	of_changeset_destroy(&changes);
+	platform_device_put(pdev);
+	return err;
+#else
+	return -EOPNOTSUPP;
+#endif
+}
+
 static int run(unsigned int op, struct slot *slot, struct rig_call *call)
 {
 	switch (op) {
@@ -340,6 +365,8 @@ static int run(unsigned int op, struct slot *slot, struct rig_call *call)
 	case RIG_ADD_NODE:
 	case RIG_REMOVE_NODE:
 		return change_node(call->text, op == RIG_ADD_NODE);
+	case RIG_PROBE:
+		return add_node_in_a_probe(call->text);
 	case RIG_USE_REGION:
 		return use_region(slot, call->text);
 	case RIG_APPLY_OVERLAY:

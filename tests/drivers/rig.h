@@ -32,6 +32,7 @@ enum rig_op {
 	RIG_UNPIN,
 	RIG_LOCK_SHMEM,		/* the first page behind the evictable buffer mapped at @value */
 	RIG_UNLOCK_SHMEM,
+	RIG_PROBE,		/* RIG_ADD_NODE as its buddypool,device's driver would */
 };
 
 #define RIG_COHERENT	1	/* for RIG_IMPORT */

@@ -107,6 +107,21 @@ TEST(late, creating_the_pool_by_hand_keeps_working)
 	RIG(RIG_REMOVE_NODE, .text = "/hidden/added");
 }
 
+TEST(late, a_probe_does_not_wait_for_the_pool_that_waits_for_it)
+{
+	struct rig_call call = { .text = "/hidden/following" };
+	int err;
+
+	load("size=0");
+	err = try_rig(RIG_PROBE, &call);
+	if (err == EOPNOTSUPP)
+		test_skip("this kernel has no overlays");
+	CHECK_EQ(err, 0);
+	CHECK_SOON(setting_is("following", "dma_device", "engine"));
+	rig(RIG_REMOVE_NODE, call);
+	CHECK_SOON(!has_pool("following"));
+}
+
 TEST(late, a_real_overlay)
 {
 	static _Alignas(8) char blob[4096];
