@@ -17,6 +17,18 @@ check python_imports_without_a_pool as nobody-else 'python3 -c "import buddypool
 modprobe buddypool device=0000:00:10.0
 check pythons_example_copies python3 /usr/share/doc/python3-buddypool/examples/edu_copy.py 0000:00:10.0
 rmmod buddypool
+
+# As on a first install, udev has read the rule before the group exists. DKMS's part is left out.
+group_of_a_new_node() {
+	modprobe buddypool && udevadm settle && stat -c %G /dev/buddypool/pool0
+	rmmod buddypool
+}
+groupdel buddypool
+udevadm control --reload
+check udev_lacks_the_group test "$(group_of_a_new_node)" = root
+sed '/^# Automatically added/,$d' /var/lib/dpkg/info/buddypool-dkms.postinst | sh -s configure
+check installing_tells_udev_of_the_group test "$(group_of_a_new_node)" = buddypool
+
 mkdir -p /dev/dma_heap
 touch /dev/dma_heap/taken
 check modprobe_fails_on_a_taken_name sh -c 'modprobe buddypool name=taken 2>&1 | grep -q busy'

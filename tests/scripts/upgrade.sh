@@ -26,6 +26,8 @@ fi
 # shellcheck disable=SC2016 # for the user's shell to expand
 as member 'cc /hello.c $(pkg-config --cflags --libs buddypool)'
 md5sum /etc/modprobe.d/buddypool.conf >/upgraded
+check the_new_module_needs_the_new_buddyctl sh -c \
+	'apt-get -s -o Dir::State::lists=/mnt install /new/buddypool-dkms_*.deb | grep "Depends: buddyctl"'
 # A buffer with data in it, from the heap, for as long as the packages take to install.
 check a_live_buffer_outlasts_it python3 - <<'EOF'
 import fcntl, mmap, os, struct, subprocess
