@@ -3,8 +3,11 @@
 #include <grp.h>
 #include <linux/dma-buf.h>
 #include <linux/dma-heap.h>
+#include <linux/posix_acl.h>
+#include <linux/posix_acl_xattr.h>
 #include <sys/prctl.h>
 #include <sys/stat.h>
+#include <sys/xattr.h>
 
 #include "kernel.h"
 #include "moving.h"
@@ -97,6 +100,28 @@ TEST(switching, the_users_of_the_machines_heaps_get_ours)
 	CHECK(may_open(HEAP, VIDEO) && may_open(HEAP, BUDDYPOOL) && !may_open(HEAP, NOBODY));
 	CHECK_EQ(may_open(HEAP, CAMERAS), has_heaps);
 	CHECK(may_open(NODE, BUDDYPOOL) && !may_open(NODE, VIDEO) && !may_open(NODE, CAMERAS));
+}
+
+TEST(switching, a_group_too_many_is_named)
+{
+	struct {
+		struct posix_acl_xattr_header header;
+		struct posix_acl_xattr_entry first[2], groups[40], last[2];
+	} acl = { { POSIX_ACL_XATTR_VERSION },
+		  { { ACL_USER_OBJ, 6, 0 }, { ACL_GROUP_OBJ, 6, 0 } },
+		  .last = { { ACL_MASK, 6, 0 }, { ACL_OTHER, 0, 0 } } };
+	const char *system = "/dev/dma_heap/system", *name = "system.posix_acl_access";
+
+	set_up_etc();
+	load("size=4M");
+	for (size_t i = 0; i < ARRAY_SIZE(acl.groups); i++)
+		acl.groups[i] = (struct posix_acl_xattr_entry){ ACL_GROUP, 6, 100 + i };
+	if (chown(system, 0, 0) || setxattr(system, name, &acl, sizeof(acl), 0))
+		test_skip("this kernel has no heap with ACLs");
+	CHECK(!chmod(HEAP, 0660));
+	CHECK_HAS(shell(0, "buddyctl permit"), "use the heaps; leaving out group 131");
+	CHECK(!removexattr(system, name));
+	CHECK(may_open(HEAP, VIDEO) && may_open(HEAP, 130) && !may_open(HEAP, 131));
 }
 
 TEST(switching, the_doctor_tells_which_heap_a_program_gets)

@@ -18,7 +18,7 @@
 
 struct acl {
 	struct posix_acl_xattr_header header;
-	struct posix_acl_xattr_entry entries[MAX_GROUPS + 4];
+	struct posix_acl_xattr_entry entries[XATTR_SIZE_MAX / sizeof(struct posix_acl_xattr_entry)];
 };
 
 /* The groups that may use the machine's own heaps, in order; and whether everybody may. */
