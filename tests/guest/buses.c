@@ -88,6 +88,15 @@ TEST(windows, the_first_of_two_entries_for_an_address_counts)
 	check_refused("size=64M device=shadowed:dev", ENOMEM, "no range of that size");
 }
 
+TEST(windows, the_seventh_needs_a_floor)
+{
+	kernel_log();
+	CHECK_EQ(insmod("/buddypool.ko", "size=8M device=many:dev"), ENOMEM);
+	CHECK_HAS(kernel_log(), "more than 6 windows on RAM; floor= reaches the higher ones");
+	check_place("size=8M device=many:dev floor=0x79000000", 0x7b000000, 0x7b7fffff,
+		    -0x79800000ULL);
+}
+
 TEST(windows, a_width_cuts_a_window_short)
 {
 	check_place("size=8M device=joined:dev dma_bits=24", 0x60000000, 0x60ffffff,
