@@ -14,6 +14,7 @@
 
 #include "compat.h"
 #include "rig.h"
+#include "stall.h"
 
 #ifndef BP_HAVE_IOSYS_MAP
 struct iosys_map {
@@ -360,6 +361,8 @@ static int run(unsigned int op, struct slot *slot, struct rig_call *call)
 		return lock_shmem(slot, call);
 	case RIG_UNLOCK_SHMEM:
 		return unlock_shmem(slot);
+	case RIG_STALL:
+		return rig_stall(call->value);
 	case RIG_OWN_DOMAIN:
 		return own_domain(slot, call);
 	case RIG_ADD_NODE:

@@ -33,6 +33,13 @@ enum rig_op {
 	RIG_LOCK_SHMEM,		/* the first page behind the evictable buffer mapped at @value */
 	RIG_UNLOCK_SHMEM,
 	RIG_PROBE,		/* RIG_ADD_NODE as its buddypool,device's driver would */
+	RIG_STALL,		/* holds the enum rig_lock in @value of pool0, until a signal */
+};
+
+enum rig_lock {
+	RIG_LEASES,
+	RIG_REAPING,
+	RIG_MAKING_ROOM,	/* and keeps others out */
 };
 
 #define RIG_COHERENT	1	/* for RIG_IMPORT */

@@ -106,14 +106,6 @@ static bool is_present(const void *mapped)
 	return entry >> 63;
 }
 
-static bool is_blocked(pid_t pid)
-{
-	char path[32];
-
-	snprintf(path, sizeof(path), "/proc/%d/status", pid);
-	return strstr(read_text(path), "State:\tD");
-}
-
 static pid_t ask_after(struct gate gate, struct buddypool *pool)
 {
 	pid_t child = test_fork();
@@ -140,7 +132,7 @@ TEST(evictable, sigkill_ends_the_wait_behind_anothers_eviction)
 	/* An eviction starts by ending the mappings. */
 	CHECK_SOON(!is_present(buddypool_map(buf)));
 	gate_open(gates[1]);
-	CHECK_SOON(is_blocked(second));
+	CHECK_SOON(state_of(second) == 'D');
 
 	kill(second, SIGKILL);
 	CHECK_SOON(waitpid(second, &status, WNOHANG) == second);
@@ -207,7 +199,6 @@ TEST(evictable, a_waiter_tries_a_failed_eviction_again)
 	struct buddypool_alloc_opts opts = { sizeof(opts), .timeout_ns = ~0ULL };
 	struct buddypool *pool = start_evicting("size=8M");
 	struct buddypool_buf *buf;
-	char path[32];
 	pid_t waiter;
 
 	need_memcg();
@@ -221,8 +212,7 @@ TEST(evictable, a_waiter_tries_a_failed_eviction_again)
 	waiter = test_fork();
 	if (!waiter)
 		_exit(!buddypool_alloc(buddypool_open(NULL), PAGE, &opts));
-	snprintf(path, sizeof(path), "/proc/%d/stat", waiter);
-	CHECK_SOON(strstr(read_text(path), ") S "));
+	CHECK_SOON(state_of(waiter) == 'S');
 	CHECK_EQ(write_text(GROUP "memory.max", "max"), 0);
 	CHECK_SOON(pool_stat("evictions"));
 	CHECK_EQ(test_wait(waiter), 0);

@@ -63,6 +63,8 @@ int open_disk(void);
 /* Where the memory of the ivshmem device is. */
 uint64_t ivshmem_base(void);
 void become(uid_t uid);
+/* As ps shows it: S is asleep, and D asleep where only SIGKILL, if that, can wake it. */
+char state_of(pid_t pid);
 /* Lets one process wait for another. */
 struct gate {
 	int fds[2];

@@ -234,6 +234,59 @@ TEST(idle, a_long_wait_for_a_pinned_one_takes_no_other)
 	CHECK_EQ(pool_stat("takes"), 0);
 }
 
+static pid_t stall(enum rig_lock lock, char state)
+{
+	pid_t child = test_fork();
+
+	if (!child)
+		_exit(try_rig(RIG_STALL, &(struct rig_call){ .value = lock }));
+	CHECK_SOON(state_of(child) == state);
+	return child;
+}
+
+static void end_stall(pid_t child)
+{
+	kill(child, SIGKILL);
+	CHECK_EQ(test_wait(child), -SIGKILL);
+}
+
+/*
+ * Nothing tells when an export ends, so the waiter must poll. It has found that out when a new pin
+ * sends it to the quarantine, and it comes back to find another request making room.
+ */
+TEST(idle, a_waiter_still_polls_after_it_has_taken_turns)
+{
+	struct buddypool *pool = start_library("size=2M");
+	struct buddypool_recycler *recycler = buddypool_recycler_create(pool, NULL);
+	struct buddypool_buf *exported = got(recycler, MIB(1), 1);
+	struct buddypool_buf *pinned = buddypool_alloc(pool, MIB(1), NULL);
+	pid_t waiter, leases, reaping, other;
+	int dmabuf;
+
+	RIG(RIG_UNPIN); /* only loads the rig */
+	leases = stall(RIG_LEASES, 'S');
+	waiter = test_fork();
+	if (!waiter)
+		_exit(!buddypool_alloc(buddypool_open(NULL), MIB(1), FOR_EVER));
+	CHECK_SOON(state_of(waiter) == 'D');
+	RIG(RIG_PIN, .value = (uintptr_t)buddypool_map(pinned));
+	buddypool_free(pinned);
+	reaping = stall(RIG_REAPING, 'S');
+	other = stall(RIG_MAKING_ROOM, 'D');
+	dmabuf = buddypool_export(exported, 0);
+	buddypool_recycler_put(recycler, exported);
+
+	end_stall(leases);
+	CHECK_SOON(state_of(other) == 'S');
+	end_stall(reaping);
+	usleep(500000);
+	end_stall(other);
+	CHECK_SOON(state_of(waiter) == 'S');
+	close(dmabuf);
+	CHECK_SOON(pool_stat("takes"));
+	CHECK_EQ(test_wait(waiter), 0);
+}
+
 TEST(idle, against_its_owners_limit_and_nobody_elses)
 {
 	struct buddypool *pool = start_library("size=8M");
@@ -302,12 +355,10 @@ TEST(idle, not_while_exported_imported_or_pinned)
 static pid_t start_waiter(void)
 {
 	pid_t child = test_fork();
-	char path[32];
 
 	if (!child)
 		_exit(!buddypool_alloc(buddypool_open(NULL), MIB(1), FOR_EVER));
-	snprintf(path, sizeof(path), "/proc/%d/stat", child);
-	CHECK_SOON(strstr(read_text(path), ") S "));
+	CHECK_SOON(state_of(child) == 'S');
 	return child;
 }
 

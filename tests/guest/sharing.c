@@ -94,7 +94,6 @@ static pid_t start_waiter(void)
 {
 	struct gate started = gate_new();
 	pid_t child = test_fork();
-	char path[32];
 
 	if (!child) {
 		struct buddypool *pool = buddypool_open(NULL);
@@ -104,8 +103,7 @@ static pid_t start_waiter(void)
 		_exit(alloc_waiting(pool, MIB(2), UINT64_MAX) ? 0 : errno);
 	}
 	gate_wait(started);
-	snprintf(path, sizeof(path), "/proc/%d/stat", child);
-	CHECK_SOON(strstr(read_text(path), ") S "));
+	CHECK_SOON(state_of(child) == 'S');
 	return child;
 }
 

@@ -127,6 +127,14 @@ uint64_t ivshmem_base(void)
 	return strtoull(strchr(strchr(bars, '\n') + 1, '\n'), NULL, 0);
 }
 
+char state_of(pid_t pid)
+{
+	char path[32];
+
+	snprintf(path, sizeof(path), "/proc/%d/stat", pid);
+	return strrchr(read_text(path), ')')[2];
+}
+
 void become(uid_t uid)
 {
 	CHECK(!setgroups(0, NULL) && !setgid(uid) && !setuid(uid));
