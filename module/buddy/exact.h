@@ -15,7 +15,8 @@ static inline bool buddy_is_block(u32 pages, u64 align)
 }
 
 /* Inline, since many requests are for a block that is free just as it is. */
-static inline bool buddy_exact_alloc(struct buddy_runs *runs, u32 pages, u64 align, u64 *start)
+static __always_inline bool buddy_exact_alloc(struct buddy_runs *runs, u32 pages, u64 align,
+					      u64 *start)
 {
 	u32 offset;
 
