@@ -7,7 +7,7 @@ import tempfile
 from pathlib import Path
 from typing import NamedTuple
 
-from host import CACHE, Failure, run, say
+from host import CACHE, Failure, locked, run, say
 
 KEYRING = "/usr/share/keyrings/debian-archive-keyring.gpg"
 
@@ -46,7 +46,8 @@ def apt_options(archive: Archive) -> list[str]:
         (state / "sources.list").write_text(sources(archive.suite))
         options += [f"-oDir::Etc::SourceList={state}/sources.list", "-oDir::Etc::SourceParts=-",
                     f"-oAPT::Default-Release={archive.suite}"]
-    run("apt-get", *options, "update")
+    with locked(state.name):
+        run("apt-get", *options, "update")
     return options
 
 

@@ -4,7 +4,8 @@ import fcntl
 import os
 import shutil
 import subprocess
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 TESTS = Path(__file__).resolve().parent.parent
@@ -47,6 +48,15 @@ def empty_directory(path: Path) -> Path:
     return path
 
 
+@contextmanager
+def locked(name: str) -> Iterator[None]:
+    """Waits for any other command that is at work on this part of the cache."""
+    CACHE.mkdir(parents=True, exist_ok=True)
+    with open(CACHE / f".{name}.lock", "w", encoding="ascii") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        yield
+
+
 def cached(name: str, fill: Callable[[Path], None], version: str = "", keep: bool = False) -> Path:
     """A directory in the cache, filled unless a fill for this version has finished.
 
@@ -54,9 +64,7 @@ def cached(name: str, fill: Callable[[Path], None], version: str = "", keep: boo
     """
     path = CACHE / name
     stamp = path / ".complete"
-    CACHE.mkdir(parents=True, exist_ok=True)
-    with open(CACHE / f".{name}.lock", "w", encoding="ascii") as lock:
-        fcntl.flock(lock, fcntl.LOCK_EX)
+    with locked(name):
         if not stamp.exists() or stamp.read_text() != version:
             stamp.unlink(missing_ok=True)
             fill(path if keep and path.exists() else empty_directory(path))
