@@ -1,9 +1,10 @@
 // SPDX-License-Identifier: MIT
-/* Suspending to RAM, and hibernating, with a pool on each kind of memory that a PC has. */
+/* Suspending to RAM, and hibernating, with a pool on each kind of memory. */
 #include <stdatomic.h>
 #include <sys/swap.h>
 #include <sys/wait.h>
 
+#include "kernel.h"
 #include "moving.h"
 
 #define SIZE MIB(4)
@@ -177,6 +178,23 @@ static void stop_before_the_snapshot(void)
 TEST(sleep, and_one_that_ends_before_its_snapshot)
 {
 	check_called_off(stop_before_the_snapshot);
+}
+
+/* The kernel loads the image at once. What the caches held then is not sure to be in RAM. */
+TEST(sleep_tree, a_device_sees_what_the_image_held)
+{
+	struct buddypool *pool = start_modelled(), *unmapped = buddypool_open("unmapped");
+	struct buddypool_buf *kept = filled(pool, MIB(8), 0, 1);
+	struct buddypool_buf *lost = filled(unmapped, MIB(1), 0, 1);
+
+	close(open_disk());
+	CHECK(device_sees(buddypool_dma_addr(kept), MIB(8), 0));
+	kernel_log();
+	hibernate("test_resume");
+	CHECK_HAS(kernel_log(), "all its buffers are now zero");
+	CHECK(holds_only(kept, 1) && device_sees(buddypool_dma_addr(kept), MIB(8), 1));
+	CHECK(holds_only(lost, 0));
+	filled(unmapped, MIB(3), 0, 2);
 }
 
 static void suspend(void)

@@ -191,6 +191,8 @@ MUTANTS = [
            "sleep.and_one_that_ends_before_its_snapshot", "sleeping"),
     Mutant("zeroed_after_hibernation", "frontend/power.c", "bp_zero_everything(pool);", "",
            "sleep.hibernation", "sleeping"),
+    Mutant("sync_after_hibernation", "frontend/power.c", "write_back(pool);", "",
+           "sleep_tree.a_device_sees_what_the_image_held", "sleeping-arm", "arm64"),
     Mutant("zeroed_after_a_suspend", "frontend/power.c", "bp_zero_mark_all_unused(pool);", "{}",
            "sleep.a_bar_that_has_lost_its_zeroes", "sleeping"),
 ]
