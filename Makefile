@@ -25,7 +25,9 @@ userspace:
 install_for_prefix = sed 's|/usr/bin/buddyctl|$(PREFIX)/bin/buddyctl|g' userspace/system/$(1) | \
 	install -D -m 644 /dev/stdin $(DESTDIR)$(2)/$(1)
 
+# The group comes first, since udev looks it up only when it reads the rule.
 install: all
+	$(if $(DESTDIR),,groupadd -f --system buddypool)
 	$(MAKE) -C $(KDIR) M=$(CURDIR) INSTALL_MOD_PATH=$(DESTDIR) INSTALL_MOD_DIR=updates \
 		modules_install
 	$(MAKE) -C userspace install
@@ -34,7 +36,7 @@ install: all
 	$(call install_for_prefix,buddypool.service,/etc/systemd/system)
 	install -d $(DESTDIR)/etc/buddypool
 	test -e $(MODPROBE_CONF) || install -D -m 644 userspace/system/buddypool.conf $(MODPROBE_CONF)
-	$(if $(DESTDIR),,groupadd -f --system buddypool && depmod $(RELEASE) && ldconfig)
+	$(if $(DESTDIR),,depmod $(RELEASE) && ldconfig)
 	$(if $(DESTDIR),,udevadm control --reload 2>/dev/null || true)
 
 # The group stays, and so do the pools' files and a modprobe.d file that has been edited.

@@ -14,7 +14,7 @@ KERNEL_CODE = ("module/**/*.[ch]", "uapi/**/*.h", "tests/kunit/*.[ch]", "tests/d
 USER_CODE = ("userspace/**/*.[ch]", "tests/bench/*.[ch]", "tests/common/*.[ch]",
              "tests/guest/*.[ch]", "tests/host/**/*.[ch]", "tests/fuzz/*.[ch]", "tests/release/*.c")
 SCRIPTS = (".ci/run", "tests/vm/setup", "tests/scripts/*",
-           "userspace/buddyctl/completion.bash", "debian/*.postinst")
+           "userspace/buddyctl/completion.bash", "debian/*.preinst")
 PYTHON = ("tests/vm/*.py", "tests/vm/run", "tests/workloads/generate",
           "tests/clients/*.py")
 PACKAGE = ("userspace/python/buddypool/*.py", "userspace/python/examples/*.py", "tests/python/*.py")

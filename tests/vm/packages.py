@@ -67,6 +67,11 @@ def package_runs() -> list[Run]:
     run("lintian", "--fail-on=error,warning", "--info", *(BUILD / "deb").glob("*.changes"))
     root = packages_root()
     shutil.copy(TOP / "userspace/examples/hello.c", root)
+    copy_packages(BUILD / "deb", root / "tmp")
+    run(*inside(root, """
+        dpkg --unpack /tmp/buddypool-dkms_*.deb
+        getent group buddypool >/group-when-unpacked || true
+        dpkg --purge buddypool-dkms"""))
     install(root, "packages.sh", A_USERS_SETTINGS)
     return upgrade_runs(root) + boots(root)
 
