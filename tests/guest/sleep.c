@@ -9,6 +9,7 @@
 
 #define SIZE MIB(4)
 #define CARVE_OUT 0x20000000
+#define IMAGE_DISK "/dev/vda"
 
 enum source {
 	RAM,
@@ -73,17 +74,27 @@ static void scribble(uint64_t phys, size_t size)
 	close(fd);
 }
 
+static int open_image_disk(void)
+{
+	int fd;
+
+	modprobe("virtio_pci");
+	modprobe("virtio_blk");
+	CHECK_SOON((fd = open(IMAGE_DISK, O_RDONLY | O_DIRECT)) >= 0);
+	return fd;
+}
+
 static bool has_image(void)
 {
 	char *first = aligned_alloc(PAGE, PAGE);
 
-	CHECK_EQ(read(open_disk(), first, PAGE), PAGE);
+	CHECK_EQ(read(open_image_disk(), first, PAGE), PAGE);
 	return !memcmp(first + PAGE - 10, "S1SUSPEND", 9);
 }
 
 static void name_the_disk(void)
 {
-	CHECK_EQ(write_text("/sys/power/resume", DISK), 0);
+	CHECK_EQ(write_text("/sys/power/resume", IMAGE_DISK), 0);
 }
 
 static void start_sleeper(const char *params)
@@ -106,11 +117,11 @@ static const char *end_sleeper(void)
 
 static void hibernate(const char *mode)
 {
-	CHECK(!system("mkswap " DISK " 400000 >/dev/null") && !swapon(DISK, 0));
+	CHECK(!system("mkswap " IMAGE_DISK " 400000 >/dev/null") && !swapon(IMAGE_DISK, 0));
 	name_the_disk();
 	CHECK_EQ(write_text("/sys/power/disk", mode), 0);
 	write_text("/sys/power/state", "disk");
-	CHECK(!swapoff(DISK));
+	CHECK(!swapoff(IMAGE_DISK));
 }
 
 /* This comes first, because the second boot must get here at once. It then becomes the first. */
@@ -145,7 +156,7 @@ static void check_called_off(void (*try_to_hibernate)(void))
 	struct buddypool *pools[NR_SOURCES];
 	struct buddypool_buf *live[NR_SOURCES];
 
-	close(open_disk());
+	close(open_image_disk());
 	start_pools(pools);
 	for (int source = 0; source < NR_SOURCES; source++)
 		live[source] = filled(pools[source], MIB(1), 0, 1);
@@ -187,7 +198,7 @@ TEST(sleep_tree, a_device_sees_what_the_image_held)
 	struct buddypool_buf *kept = filled(pool, MIB(8), 0, 1);
 	struct buddypool_buf *lost = filled(unmapped, MIB(1), 0, 1);
 
-	close(open_disk());
+	close(open_image_disk());
 	CHECK(device_sees(buddypool_dma_addr(kept), MIB(8), 0));
 	kernel_log();
 	hibernate("test_resume");

@@ -12,6 +12,9 @@ LOW_MIB = 768  # what a PC with high RAM keeps below 4 GiB
 DEVICES = {
     "edu": "-device edu,addr=10,dma_mask=0xffffffffffffffff",
     "nvme": "-drive file=disk,format=raw,if=none,id=disk -device nvme,addr=11,drive=disk,serial=1",
+    # Indirect descriptors need atomic allocations, which fail while a hibernation makes room.
+    "virtio-disk": "-drive file=disk,format=raw,if=none,id=disk "
+                   "-device virtio-blk-pci,drive=disk,indirect_desc=off",
     "ivshmem": "-object memory-backend-file,id=shared,mem-path=shared,size=4M,share=on "
                "-device ivshmem-plain,addr=12,memdev=shared",
     "intel-iommu": "-device intel-iommu",
