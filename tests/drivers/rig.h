@@ -40,6 +40,7 @@ enum rig_lock {
 	RIG_LEASES,
 	RIG_REAPING,
 	RIG_MAKING_ROOM,	/* and keeps others out */
+	RIG_ZEROING,		/* as the worker does while it is on the pool's first page */
 };
 
 #define RIG_COHERENT	1	/* for RIG_IMPORT */

@@ -6,26 +6,32 @@
 #include "pool/pool.h"
 #include "stall.h"
 
-static void set_room_maker(struct bp_pool *pool, struct task_struct *task)
+/* What the lock's real holder tells others. */
+static void announce(struct bp_pool *pool, enum rig_lock which, bool held)
 {
 	spin_lock_irq(&pool->lock);
-	pool->room_maker = task;
+	if (which == RIG_MAKING_ROOM)
+		pool->room_maker = held ? current : NULL;
+	if (which == RIG_ZEROING)
+		pool->zero.busy = (struct bp_batch){ .pages = held };
 	spin_unlock_irq(&pool->lock);
 }
 
 static void stall(struct bp_pool *pool, enum rig_lock which)
 {
-	struct mutex *lock = which == RIG_LEASES ? &pool->idle.leases_lock :
-			     which == RIG_REAPING ? &pool->quarantine.reaping : &pool->making_room;
+	struct mutex *locks[] = {
+		[RIG_LEASES] = &pool->idle.leases_lock,
+		[RIG_REAPING] = &pool->quarantine.reaping,
+		[RIG_MAKING_ROOM] = &pool->making_room,
+		[RIG_ZEROING] = &pool->zero.working,
+	};
 
-	mutex_lock(lock);
-	if (which == RIG_MAKING_ROOM)
-		set_room_maker(pool, current);
+	mutex_lock(locks[which]);
+	announce(pool, which, true);
 	while (!signal_pending(current))
 		schedule_timeout_interruptible(MAX_SCHEDULE_TIMEOUT);
-	if (which == RIG_MAKING_ROOM)
-		set_room_maker(pool, NULL);
-	mutex_unlock(lock);
+	announce(pool, which, false);
+	mutex_unlock(locks[which]);
 }
 
 /* The caller's state is D until it has the lock, and then S. */

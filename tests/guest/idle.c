@@ -234,22 +234,6 @@ TEST(idle, a_long_wait_for_a_pinned_one_takes_no_other)
 	CHECK_EQ(pool_stat("takes"), 0);
 }
 
-static pid_t stall(enum rig_lock lock, char state)
-{
-	pid_t child = test_fork();
-
-	if (!child)
-		_exit(try_rig(RIG_STALL, &(struct rig_call){ .value = lock }));
-	CHECK_SOON(state_of(child) == state);
-	return child;
-}
-
-static void end_stall(pid_t child)
-{
-	kill(child, SIGKILL);
-	CHECK_EQ(test_wait(child), -SIGKILL);
-}
-
 /*
  * Nothing tells when an export ends, so the waiter must poll. It has found that out when a new pin
  * sends it to the quarantine, and it comes back to find another request making room.
@@ -263,7 +247,6 @@ TEST(idle, a_waiter_still_polls_after_it_has_taken_turns)
 	pid_t waiter, leases, reaping, other;
 	int dmabuf;
 
-	RIG(RIG_UNPIN); /* only loads the rig */
 	leases = stall(RIG_LEASES, 'S');
 	waiter = test_fork();
 	if (!waiter)

@@ -5,13 +5,18 @@
 
 static int rig_fd, caches_fd;
 
+static void open_rig(void)
+{
+	if (rig_fd)
+		return;
+	insmod("/buddypool_rig.ko", "");
+	rig_fd = open("/dev/rig", O_RDWR);
+	CHECK(rig_fd > 0);
+}
+
 int try_rig(enum rig_op op, struct rig_call *call)
 {
-	if (!rig_fd) {
-		insmod("/buddypool_rig.ko", "");
-		rig_fd = open("/dev/rig", O_RDWR);
-		CHECK(rig_fd > 0);
-	}
+	open_rig();
 	return ioctl(rig_fd, op, call) ? errno : 0;
 }
 
@@ -19,6 +24,24 @@ struct rig_call rig(enum rig_op op, struct rig_call call)
 {
 	CHECK_EQ(try_rig(op, &call), 0);
 	return call;
+}
+
+pid_t stall(enum rig_lock lock, char state)
+{
+	pid_t child;
+
+	open_rig();
+	child = test_fork();
+	if (!child)
+		_exit(try_rig(RIG_STALL, &(struct rig_call){ .value = lock }));
+	CHECK_SOON(state_of(child) == state);
+	return child;
+}
+
+void end_stall(pid_t child)
+{
+	kill(child, SIGKILL);
+	CHECK_EQ(test_wait(child), -SIGKILL);
 }
 
 struct buddypool *start_modelled(void)

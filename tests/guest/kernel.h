@@ -20,6 +20,10 @@ int try_rig(enum rig_op op, struct rig_call *call);
 struct rig_call rig(enum rig_op op, struct rig_call call);
 #define RIG(op, ...) rig(op, (struct rig_call){ __VA_ARGS__ })
 
+/* Starts a process that holds @lock, or waits for it, and sees it reach @state: S or D. */
+pid_t stall(enum rig_lock lock, char state);
+void end_stall(pid_t child);
+
 /* Loads the model of caches, and then the pools of tests/boards/caches.dts. Opens pool0. */
 struct buddypool *start_modelled(void);
 /* What a device that does not see the caches finds, and what it does. */

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: MIT
 /* Zeroing in the background. */
-#include "guest.h"
+#include "kernel.h"
 
 TEST(zeroing, freed_memory_is_zeroed_without_being_asked_for)
 {
@@ -55,5 +55,23 @@ TEST(zeroing, the_worker_never_touches_a_live_buffer)
 	race_the_worker(!child);
 	if (!child)
 		_exit(0);
+	CHECK_EQ(test_wait(child), 0);
+}
+
+TEST(zeroing, an_allocation_waits_for_the_page_that_the_worker_is_on)
+{
+	int fd = start("size=8M");
+	pid_t worker, child;
+
+	CHECK_SOON(!pool_stat("dirty"));
+	worker = stall(RIG_ZEROING, 'S');
+	child = test_fork();
+	if (!child)
+		_exit(alloc(fd, MIB(8)).length != MIB(8));
+	CHECK_SOON(!pool_stat("free"));
+	CHECK_SOON(state_of(child) == 'D');
+	usleep(200000);
+	CHECK_EQ(state_of(child), 'D');
+	end_stall(worker);
 	CHECK_EQ(test_wait(child), 0);
 }

@@ -50,7 +50,7 @@ MUTANTS = [
     Mutant("zeroed_at_first", "pool/zero.c", "bp_zero_mark(pool, 0, unmarked)",
            "bp_zero_mark(pool, 0, PAGE_SIZE)", "promises.zeroed_after_other_use_of_the_ram"),
     Mutant("zeroed_by_the_worker", "pool/zero.c", "if (!job->must_wait)", "if (job->mode)",
-           "zeroing.the_worker_never_touches_a_live_buffer"),
+           "zeroing.an_allocation_waits_for_the_page_that_the_worker_is_on"),
     Mutant("no_reuse_under_a_split_mapping", "buffer/mmap.c",
            "\tbp_buffer_get(vma->vm_private_data);",
            "", "promises.partial_munmap"),
