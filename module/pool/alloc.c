@@ -240,8 +240,9 @@ static int wait_for_room(struct attempt *attempt)
 {
 	if (attempt->request->poll)
 		attempt->left = min_t(ktime_t, attempt->left, POLL_NS);
-	wait_event_interruptible_hrtimeout(attempt->pool->room, worth_another_try(attempt),
-					   attempt->left);
+	/* The macro reads its timer's task, which the timer clears, with a plain load. */
+	data_race(wait_event_interruptible_hrtimeout(attempt->pool->room,
+						     worth_another_try(attempt), attempt->left));
 	attempt->reaped = false;
 	attempt->no_room = false;
 	attempt->request->poll = false;

@@ -117,11 +117,12 @@ def soak_runs(kernel_names: list[str], seconds: int, seed: int) -> list[Run]:
     runs: list[Run] = []
     for name, board in BOARDS.items():
         job = f"SECONDS={seconds} SEED={seed} guest-tests {board.suites}"
+        # On a busy host a PC can take its TSC for much slower than it is, and so end early.
+        timed = replace(board, parallel=True, cmdline=f"{board.cmdline} clocksource=hpet")
         for kernel in (kernels.get(kernel_name) for kernel_name in board.kernels
                        if board.soak and kernel_name in (kernel_names or board.kernels)):
             guest.payload(kernel)
-            runs.append(partial(in_guest, name, kernel, replace(board, parallel=True), job,
-                                seconds + TIME_LIMIT))
+            runs.append(partial(in_guest, name, kernel, timed, job, seconds + TIME_LIMIT))
             if kernel.name == "kcsan":
                 runs.append(partial(race_canary, kernel))
     return runs
