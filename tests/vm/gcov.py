@@ -19,11 +19,13 @@ from kernels import Kernel
 OUT = BUILD / "coverage"
 # Optimisation and forced inlining would count one branch of the source many times.
 FLAGS = "CFLAGS=-O0 --coverage -D__always_inline__=__unused__"
+# The kernel's own messages about counters begin with "gcov:".
+MARK = "counters="
 # The counters leave through the console. Files in debugfs have no size, so tar needs copies.
 SEND = f"""
 cd /sys/kernel/debug/gcov
 find ./{BUILD} -name '*.gcda' | while read -r f; do mkdir -p "/${{f%/*}}"; cat "$f" >"/$f"; done
-tar -cz -C {BUILD} . | base64 | sed 's/^/gcov:/' >/dev/console
+tar -cz -C {BUILD} . | base64 | sed 's/^/{MARK}/' >/dev/console
 """
 
 # By file: whether each line, or each (line, branch), was reached.
@@ -97,7 +99,7 @@ def visit(job: Job) -> tuple[Path, list[str]]:
                          f"umask 0; {job.script}; status=$?; {SEND}exit $status",
                          2 * job.board.seconds, files={"bin/guest-tests": program})
     into = empty_directory(OUT / f"{job.kernel.name}-{job.name}")
-    if counters := "".join(line[5:] for line in outcome.lines if line.startswith("gcov:")):
+    if counters := "".join(line[len(MARK):] for line in outcome.lines if line.startswith(MARK)):
         (into / "tar").write_bytes(base64.b64decode(counters))
         run("tar", "-xzf", "tar", cwd=into)
     return into, [f"{outcome.log}: {problem}" for problem in outcome.problems]
