@@ -28,19 +28,20 @@ static void check_place(const char *params, uint64_t first, uint64_t last, uint6
 	CHECK_SOON(!rmmod("buddypool"));
 }
 
+/* The pools are small, since DMA API debugging takes quadratic time to sync one. */
 #define PI_4_SOC 0x40000000, 0x7fffffff, 0x80000000
 
 TEST(pi, a_pi_4s_devices_see_the_first_gigabyte)
 {
-	check_place("size=256M device=soc:driven", PI_4_SOC);
-	check_place("size=256M device=soc:nodriver", PI_4_SOC);
+	check_place("size=32M device=soc:driven", PI_4_SOC);
+	check_place("size=32M device=soc:nodriver", PI_4_SOC);
 	check_place("size=16M device=soc:nodriver limit=2G", PI_4_SOC);
 	check_place("size=16M device=soc:nodriver limit=1536M", 0x40000000, 0x5fffffff, 0x80000000);
 }
 
 TEST(pi, a_pi_5s_pcie_needs_more_than_32_bits)
 {
-	check_place("size=256M device=00:10.0 dma_bits=64", GIB(1), GIB(3), GIB(63));
+	check_place("size=32M device=00:10.0 dma_bits=64", GIB(1), GIB(3), GIB(63));
 	check_place("size=16M device=00:10.0 dma_bits=37 limit=2G", GIB(1), GIB(2), GIB(63));
 	check_refused("device=00:10.0", ENOMEM,
 		      "the 32-bit reach of 0000:00:10.0 (0x40000000-0x103fffffff at 0x1000000000): "

@@ -58,12 +58,16 @@ TEST(mistakes, each_is_named)
 	check_mistake(log, "inside",
 		      "the kernel did not reserve /reserved-memory/r8@51100000, "
 		      "which overlaps /reserved-memory/r1@51000000");
-	check_mistake(log, "around",
-		      "the reusable /reserved-memory/r12@5d000000 takes in "
-		      "the no-map /reserved-memory/r11@5d100000");
 	check_mistake(log, "greedy", "other pools have left too little of");
 	check_mistake(log, "homeless", "/homeless has no memory-region");
 	check_mistake(log, "narrow", "/narrow: buddypool,dma-bits must be one cell");
+}
+
+TEST(around, a_no_map_region_inside_a_reusable_one)
+{
+	check_mistake(load_and_log("size=0"), "around",
+		      "the reusable /reserved-memory/r12@5d000000 takes in "
+		      "the no-map /reserved-memory/r11@5d100000");
 }
 
 TEST(cells, counts_that_differ_from_the_roots)
