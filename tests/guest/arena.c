@@ -1,8 +1,10 @@
 // SPDX-License-Identifier: MIT
 /* Arenas, over the real module. */
+#include <limits.h>
 #include <pthread.h>
 #include <stdatomic.h>
 #include <sys/ptrace.h>
+#include <sys/resource.h>
 #include <sys/wait.h>
 
 #include "guest.h"
@@ -103,6 +105,8 @@ TEST(arena, bad_input)
 	start_arena(0, CHUNK);
 	memory = buddypool_arena_malloc(arena, 256);
 	CHECK_NULL(buddypool_arena_create(pool, &opts), EINVAL);
+	CHECK_NULL(buddypool_arena_create(pool, &(struct buddypool_arena_opts){ 0 }), EINVAL);
+	buddypool_arena_destroy(NULL);
 	CHECK_NULL(buddypool_arena_malloc(arena, SIZE_MAX), EINVAL);
 	CHECK_NULL(buddypool_arena_malloc(arena, 1), ENOMEM);
 	CHECK_NULL(buddypool_arena_calloc(arena, SIZE_MAX / 2 + 2, 2), EINVAL);
@@ -117,6 +121,29 @@ TEST(arena, bad_input)
 	CHECK_EQ(buddypool_arena_free(arena, NULL), 0);
 	CHECK_EQ(buddypool_arena_free(arena, memory), 0);
 	CHECK_EQ(buddypool_arena_free(arena, memory), -EINVAL);
+}
+
+static void leave_address_space(size_t bytes)
+{
+	struct rlimit limit = { read_number("/proc/self/statm") * PAGE + bytes, RLIM_INFINITY };
+
+	CHECK(!setrlimit(RLIMIT_AS, &limit));
+}
+
+/* A leak of either the table of objects or the thread key would fail the last call. */
+TEST(arena, one_that_finds_no_address_space_keeps_nothing)
+{
+	struct buddypool_arena_opts opts = { .size = sizeof(opts), .max_bytes = MIB(16) };
+
+	pool = start_library("size=8M");
+	leave_address_space(KIB(64));
+	CHECK_NULL(buddypool_arena_create(pool, &opts), ENOMEM);
+	leave_address_space(MIB(8));
+	for (int i = 0; i < PTHREAD_KEYS_MAX; i++)
+		CHECK_NULL(buddypool_arena_create(pool, &opts), ENOMEM);
+	opts.max_bytes = MIB(4);
+	arena = buddypool_arena_create(pool, &opts);
+	CHECK(arena && buddypool_arena_malloc(arena, 1));
 }
 
 TEST(arena, fixed_size_blocks_are_packed)

@@ -115,6 +115,8 @@ TEST(recycler, options)
 
 	CHECK_NULL(buddypool_recycler_create(pool, OPTS(.align = 3)), EINVAL);
 	CHECK_NULL(buddypool_recycler_create(pool, OPTS(.flags = BUDDYPOOL_MOVABLE)), EOPNOTSUPP);
+	CHECK_NULL(buddypool_recycler_create(pool, &(struct buddypool_recycler_opts){ 0 }), EINVAL);
+	buddypool_recycler_destroy(NULL);
 	CHECK_NULL(buddypool_recycler_get(recycler, 0), EINVAL);
 	CHECK_NULL(buddypool_recycler_get(recycler, SIZE_MAX / 2), ENOMEM);
 }
