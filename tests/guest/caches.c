@@ -117,6 +117,8 @@ static uint64_t check_brackets(int dmabuf, uint64_t phys)
 {
 	char *memory = map_dmabuf(dmabuf);
 
+	/* The passes of the zeroing worker would be counted too. */
+	CHECK_SOON(!pool_stat("dirty"));
 	CHECK_EQ(write_text(CACHES "bytes", "0"), 0);
 	bracket(dmabuf, DMA_BUF_SYNC_START | DMA_BUF_SYNC_WRITE);
 	memset(memory, 3, SIZE);
@@ -149,7 +151,6 @@ TEST(caches, one_pass_serves_every_importer)
 	dmabuf = heap_alloc(SIZE, O_RDWR);
 	RIG(RIG_IMPORT, .slot = 3, .fd = dmabuf, .dir = TO_DEVICE);
 	phys = RIG(RIG_IMPORT, .slot = 0, .fd = dmabuf, .dir = FROM_DEVICE).value;
-	CHECK_SOON(!pool_stat("dirty"));
 	CHECK_EQ(check_brackets(dmabuf, phys), 3);
 	RIG(RIG_IMPORT, .slot = 1, .fd = dmabuf, .flags = RIG_COHERENT);
 	RIG(RIG_IMPORT, .slot = 2, .fd = dmabuf, .dir = TO_DEVICE);
