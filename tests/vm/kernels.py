@@ -243,9 +243,11 @@ def link_tree(out: Path, *patterns: str) -> None:
 
 def kbuild(kernel: Kernel, directory: Path, *arguments: str) -> None:
     # Without a vmlinux there is no BTF to make, and asking for it would need pahole.
+    # Debugging information would make a module of 16 MB, which every test in a guest reads.
     path = [f"PATH={kernel.tools}:{os.environ['PATH']}"] if kernel.tools else []
     run("env", *path, "make", "-s", f"-j{JOBS}", "-C", kernel.build_dir, f"M={directory}",
-        "CONFIG_DEBUG_INFO_BTF_MODULES=", "KCFLAGS=-Werror", *arch_flags(kernel.arch), *arguments)
+        "CONFIG_DEBUG_INFO_BTF_MODULES=", "KCFLAGS=-g0 -Werror", *arch_flags(kernel.arch),
+        *arguments)
 
 
 def build_modules(kernel: Kernel, *arguments: str) -> Path:
