@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: MIT */
 /*
  * The constants of both public headers, and the offset and size of every member
- * of the ioctls' structs. Add lines; never change or remove one.
+ * of their structs. Add lines; never change or remove one.
  */
 #include <buddypool.h>
 #include <linux/buddypool.h>
@@ -11,6 +11,12 @@
 	_Static_assert(offsetof(struct type, member) == offset &&  \
 			       sizeof(((struct type *)0)->member) == size && \
 			       sizeof(struct type) % 8 == 0,       \
+		       #type "." #member " has changed");
+/* The library's structs have pointers, and so one layout on i386 and another on x86-64. */
+#define BY_WIDTH(narrow, wide) (sizeof(void *) == 4 ? narrow : wide)
+#define LIB_MEMBER(type, member, offset32, size32, offset64, size64)                            \
+	_Static_assert(offsetof(struct type, member) == BY_WIDTH(offset32, offset64) &&         \
+			       sizeof(((struct type *)0)->member) == BY_WIDTH(size32, size64), \
 		       #type "." #member " has changed");
 
 VALUE(BUDDYPOOL_IOC_TYPE, 0xbd)
@@ -248,3 +254,60 @@ MEMBER(buddypool_ioc_resize, out_buffer, 24, 40)
 MEMBER(buddypool_ioc_resize, out_failure, 64, 24)
 MEMBER(buddypool_ioc_wake, size, 0, 4)
 MEMBER(buddypool_ioc_wake, flags, 4, 4)
+LIB_MEMBER(buddypool_info, size, 0, 4, 0, 8)
+LIB_MEMBER(buddypool_info, dma_addr, 4, 8, 8, 8)
+LIB_MEMBER(buddypool_info, total_bytes, 12, 8, 16, 8)
+LIB_MEMBER(buddypool_info, free_bytes, 20, 8, 24, 8)
+LIB_MEMBER(buddypool_info, largest_free, 28, 8, 32, 8)
+LIB_MEMBER(buddypool_info, page_size, 36, 4, 40, 4)
+LIB_MEMBER(buddypool_info, policy, 40, 4, 44, 4)
+LIB_MEMBER(buddypool_info, node, 44, 4, 48, 4)
+LIB_MEMBER(buddypool_info, features, 48, 4, 52, 4)
+LIB_MEMBER(buddypool_info, name, 52, 32, 56, 32)
+LIB_MEMBER(buddypool_info, cache, 84, 8, 88, 8)
+LIB_MEMBER(buddypool_create_opts, size, 0, 4, 0, 8)
+LIB_MEMBER(buddypool_create_opts, device, 4, 4, 8, 8)
+LIB_MEMBER(buddypool_create_opts, limit, 8, 8, 16, 8)
+LIB_MEMBER(buddypool_create_opts, base, 16, 8, 24, 8)
+LIB_MEMBER(buddypool_create_opts, node, 24, 4, 32, 4)
+LIB_MEMBER(buddypool_create_opts, policy, 28, 4, 36, 4)
+LIB_MEMBER(buddypool_create_opts, cache, 32, 4, 40, 4)
+LIB_MEMBER(buddypool_create_opts, flags, 36, 4, 44, 4)
+LIB_MEMBER(buddypool_create_opts, floor, 40, 8, 48, 8)
+LIB_MEMBER(buddypool_create_opts, dma_bits, 48, 8, 56, 8)
+LIB_MEMBER(buddypool_create_opts, heaps, 56, 4, 64, 8)
+LIB_MEMBER(buddypool_alloc_opts, size, 0, 4, 0, 8)
+LIB_MEMBER(buddypool_alloc_opts, align, 4, 8, 8, 8)
+LIB_MEMBER(buddypool_alloc_opts, flags, 12, 8, 16, 8)
+LIB_MEMBER(buddypool_alloc_opts, timeout_ns, 20, 8, 24, 8)
+LIB_MEMBER(buddypool_alloc_opts, name, 28, 32, 32, 32)
+LIB_MEMBER(buddypool_failure, size, 0, 4, 0, 8)
+LIB_MEMBER(buddypool_failure, requested, 4, 8, 8, 8)
+LIB_MEMBER(buddypool_failure, align, 12, 8, 16, 8)
+LIB_MEMBER(buddypool_failure, free_bytes, 20, 8, 24, 8)
+LIB_MEMBER(buddypool_failure, largest_free, 28, 8, 32, 8)
+LIB_MEMBER(buddypool_failure, cause, 36, 4, 40, 4)
+LIB_MEMBER(buddypool_failure, error, 40, 4, 44, 4)
+LIB_MEMBER(buddypool_failure, obstacles, 44, 8, 48, 8)
+LIB_MEMBER(buddypool_recycler_opts, size, 0, 4, 0, 8)
+LIB_MEMBER(buddypool_recycler_opts, align, 4, 8, 8, 8)
+LIB_MEMBER(buddypool_recycler_opts, flags, 12, 8, 16, 8)
+LIB_MEMBER(buddypool_recycler_opts, timeout_ns, 20, 8, 24, 8)
+LIB_MEMBER(buddypool_recycler_opts, name, 28, 32, 32, 32)
+LIB_MEMBER(buddypool_recycler_opts, max_idle, 60, 8, 64, 8)
+LIB_MEMBER(buddypool_arena_opts, size, 0, 4, 0, 8)
+LIB_MEMBER(buddypool_arena_opts, block_size, 4, 8, 8, 8)
+LIB_MEMBER(buddypool_arena_opts, max_bytes, 12, 8, 16, 8)
+LIB_MEMBER(buddypool_root, start, 0, 4, 0, 8)
+LIB_MEMBER(buddypool_root, size, 4, 4, 8, 8)
+LIB_MEMBER(buddypool_leak_opts, size, 0, 4, 0, 8)
+LIB_MEMBER(buddypool_leak_opts, roots, 4, 4, 8, 8)
+LIB_MEMBER(buddypool_leak_opts, nr_roots, 8, 4, 16, 8)
+LIB_MEMBER(buddypool_leak_opts, report, 12, 4, 24, 8)
+LIB_MEMBER(buddypool_leak_opts, context, 16, 4, 32, 8)
+LIB_MEMBER(buddypool_leak_opts, flags, 20, 4, 40, 4)
+LIB_MEMBER(buddypool_leak_opts, dma_bits, 24, 4, 44, 4)
+LIB_MEMBER(buddypool_leaks, size, 0, 4, 0, 8)
+LIB_MEMBER(buddypool_leaks, objects, 4, 8, 8, 8)
+LIB_MEMBER(buddypool_leaks, bytes, 12, 8, 16, 8)
+LIB_MEMBER(buddypool_leaks, read_bytes, 20, 8, 24, 8)

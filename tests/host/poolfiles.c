@@ -34,6 +34,19 @@ TEST(poolfiles, stored_files_keep_opening)
 	CHECK(got.mode == 0640 && got.user_limit == MIB(64));
 }
 
+TEST(poolfiles, so_does_the_stored_file_of_a_carve_out)
+{
+	FILE *file = popen("cat \"$TOP/tests/pools/carve-out.conf\"", "r");
+	struct poolfile got;
+
+	if (!poolfile_read(&got, file, "carve-out"))
+		FAIL("%s", got.error);
+	CHECK_EQ(pclose(file), 0);
+	CHECK(got.settings.size == MIB(16) && got.settings.base == MIB(512));
+	CHECK(got.settings.policy == BUDDYPOOL_EXACT && got.settings.cache == BUDDYPOOL_CACHE_WC);
+	CHECK_EQ(got.settings.flags, BUDDYPOOL_AT_BASE | BUDDYPOOL_HEAP_MOVABLE);
+}
+
 TEST(poolfiles, typed_files_read_as_clean_ones)
 {
 	static const char *const filters[] = {
