@@ -1,6 +1,6 @@
 #!/bin/sh
 # SPDX-License-Identifier: MIT
-# Runs as a service in a root that has the last release's packages, and again after it reboots.
+# Runs as a service in a root that has the first release's packages, and again after it reboots.
 suite=upgrade
 # shellcheck source=tests/scripts/checks.sh
 . /checks.sh

@@ -39,12 +39,12 @@ def packages_root(copy: str = "") -> Path:
 
 
 def upgrade_runs(installed: Path) -> list[Run]:
-    """From the last release, on one kernel.
+    """From the first release, which has the most to catch up on, on one kernel.
 
     The guest's DKMS does all but compile, which is slow there: it is handed the modules that it
     has built from the same package in the installed root.
     """
-    tree = release.check_out(release.last())
+    tree = release.check_out(release.commits()[0])
     if not tree:
         return [lambda: Report("upgrade", ["ok upgrade.all # SKIP git has no release here"], [])]
     if not list(tree.glob("build/deb/*.changes")):

@@ -48,6 +48,17 @@ def select(suites: str, wanted: list[str]) -> list[str]:
     return [name for name in wanted or suites.split() if name.split(".")[0] in suites.split()]
 
 
+def covers(names: list[str], test: str) -> bool:
+    """Whether one of the names is that of the test, or of a group that has it."""
+    return any(f"{test}.".startswith(f"{name}.") for name in names)
+
+
+def tests_in(folder: Path) -> list[str]:
+    """The SUITE.TEST names of a folder of C files, in the order in which they run."""
+    return [f"{suite}.{test}" for path in sorted(folder.glob("*.c"))
+            for suite, test in re.findall(r"^TEST\((\w+),\s*(\w+)", path.read_text(), re.MULTILINE)]
+
+
 def on_host(names: list[str]) -> Report:
     environment = os.environ | {"WORKLOADS": str(BUILD / "host/workloads"), "TOP": str(TOP),
                                 "PATH": f"{BUILD}/host:{os.environ['PATH']}",
