@@ -7,6 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 import guest
 import kernels
 import layers
+import mutants
 from host import BUILD, JOBS, TOP, Failure, make, run, say
 
 KERNEL_CODE = ("module/**/*.[ch]", "uapi/**/*.h", "tests/kunit/*.[ch]", "tests/drivers/*.[ch]",
@@ -17,7 +18,8 @@ SCRIPTS = (".ci/run", "tests/vm/setup", "tests/scripts/*",
            "userspace/buddyctl/completion.bash", "debian/*.preinst")
 PYTHON = ("tests/vm/*.py", "tests/vm/run", "tests/workloads/generate",
           "tests/clients/*.py")
-PACKAGE = ("userspace/python/buddypool/*.py", "userspace/python/examples/*.py", "tests/python/*.py")
+PACKAGE = ("userspace/python/buddypool/*.py", "userspace/python/examples/*.py", "tests/python/*.py",
+           "tests/release/*.py")
 # Debian's setuptools has no types.
 UNTYPED = ("userspace/python/*.py",)
 
@@ -76,8 +78,9 @@ def python() -> None:
             cwd=TOP)
 
 
-LINTERS: list[Callable[[], None]] = [layers.includes, checkpatch, sparse_and_warnings, calls,
-                                     kernel_doc, clang_format, clang_tidy, shellcheck, python]
+LINTERS: list[Callable[[], None]] = [
+    layers.includes, mutants.mutants_apply, checkpatch, sparse_and_warnings, calls, kernel_doc,
+    clang_format, clang_tidy, shellcheck, python]
 
 
 def lint() -> bool:

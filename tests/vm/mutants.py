@@ -11,7 +11,7 @@ import kernels
 from boards import BOARDS, TIME_LIMIT
 from host import BUILD, TOP, Failure
 from kernels import Kernel
-from suites import TO_LOG, Report, Run
+from suites import TO_LOG, Report, Run, boards_of, tests_in
 
 
 class Mutant(NamedTuple):
@@ -198,28 +198,47 @@ MUTANTS = [
 ]
 
 
-def mutated(mutant: Mutant, source: Path) -> str:
-    text = source.read_text()
-    if text.count(mutant.old) != 1:
+def source_of(mutant: Mutant) -> Path:
+    return TOP / ("userspace" if mutant.file.startswith("lib/") else "module") / mutant.file
+
+
+def mutated(mutant: Mutant) -> str:
+    source = source_of(mutant)
+    text = source.read_text() if source.exists() else ""
+    if text.count(mutant.old) != 1 or mutant.new == mutant.old:
         raise Failure(f"the mutant {mutant.name} no longer fits {source.relative_to(TOP)}")
     return text.replace(mutant.old, mutant.new)
 
 
+def mutants_apply() -> None:
+    """Each must still change its file in one place, and name a test and a board that exist."""
+    tests, faults = tests_in(TOP / "tests/guest"), []
+    for mutant in MUTANTS:
+        try:
+            mutated(mutant)
+        except Failure as failure:
+            faults.append(str(failure))
+        if mutant.test not in tests or mutant.board not in boards_of(mutant.kernel, True):
+            faults.append(f"the mutant {mutant.name} names a test or a board that is not there")
+    if faults:
+        raise Failure("\n".join(faults))
+
+
 def in_library(kernel: Kernel, mutant: Mutant) -> dict[str, Path]:
     program = BUILD / "guest" / kernel.programs / f"{mutant.name}.mutant"
-    program.with_suffix(".c").write_text(mutated(mutant, TOP / "userspace" / mutant.file))
+    program.with_suffix(".c").write_text(mutated(mutant))
     guest.build_programs(kernel.programs, f"MUTATED={mutant.file}", str(program))
     return {"bin/guest-tests": program}
 
 
 def in_module(kernel: Kernel, mutant: Mutant) -> dict[str, Path]:
     out = BUILD / "modules" / kernel.name
-    path, source = out / "module" / mutant.file, TOP / "module" / mutant.file
-    text = mutated(mutant, source)
+    path, source = out / "module" / mutant.file, source_of(mutant)
+    text = mutated(mutant)
     path.unlink()
     path.write_text(text)
     try:
-        kernels.kbuild(kernel, out, "KCFLAGS=", "BUDDYPOOL_TESTS=m")
+        kernels.kbuild(kernel, out, "KCFLAGS=-g0", "BUDDYPOOL_TESTS=m")
         return {"buddypool.ko": (out / "buddypool.ko").rename(out / f"{mutant.name}.mutant")}
     finally:
         kernels.link(path, source)
