@@ -16,7 +16,7 @@ import guest
 import kernels
 import release
 from boards import Board
-from host import BUILD, TOP, Failure, make, run, say
+from host import BUILD, TOP, Failure, listed, make, run, say
 
 HOST = BUILD / "host"
 WORKLOADS = ("camera", "rings", "mixed")
@@ -346,13 +346,10 @@ PARTS: dict[str, Callable[[], None]] = {
 
 
 def bench() -> bool:
-    wanted = os.environ.get("SUITE", "").split() or list(PARTS)
-    if not set(wanted) <= set(PARTS):
-        raise Failure(f"choose benchmarks from {' '.join(PARTS)}")
     os.environ["WORKLOADS"] = str(HOST / "workloads")
     make(TOP / "tests", "bench")
     cpu = re.findall(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
     say(f"Host: {len(cpu)} CPUs, {cpu[0] if cpu else 'unknown'}")
-    for name in wanted:
+    for name in listed("SUITE") or PARTS:
         PARTS[name]()
     return True

@@ -2,7 +2,6 @@
 """Measures coverage with gcov: the core on the host, and the rest in the debug kernels' guests."""
 import base64
 import json
-import os
 import shutil
 from collections import defaultdict
 from concurrent.futures import ThreadPoolExecutor
@@ -13,7 +12,7 @@ import guest
 import kernels
 import suites
 from boards import BOARDS, Board
-from host import BUILD, JOBS, TOP, empty_directory, make, run, say
+from host import BUILD, JOBS, TOP, Failure, empty_directory, listed, make, run, say
 from kernels import Kernel
 
 OUT = BUILD / "coverage"
@@ -62,6 +61,8 @@ def gather(directory: Path, lines: Reached, branches: Reached, arch: str = "amd6
 def judge(title: str, reached: Reached, prefix: str, target: float) -> bool:
     files = {name: marks for name, marks in sorted(reached.items()) if name.startswith(prefix)}
     total = sum(map(len, files.values()))
+    if not total:
+        raise Failure(f"nothing of {prefix} was measured")
     hit = sum(sum(marks.values()) for marks in files.values())
     say(f"{title}: {hit} of {total}, {100 * hit / total:.1f}% (at least {target:g}%)")
     for name, marks in files.items():
@@ -99,10 +100,14 @@ def visit(job: Job) -> tuple[Path, list[str]]:
                          f"umask 0; {job.script}; status=$?; {SEND}exit $status",
                          2 * job.board.seconds, files={"bin/guest-tests": program})
     into = empty_directory(OUT / f"{job.kernel.name}-{job.name}")
-    if counters := "".join(line[len(MARK):] for line in outcome.lines if line.startswith(MARK)):
+    problems = outcome.problems + [line for line in outcome.lines if line.startswith("not ok")]
+    counters = "".join(line[len(MARK):] for line in outcome.lines if line.startswith(MARK))
+    try:
         (into / "tar").write_bytes(base64.b64decode(counters))
         run("tar", "-xzf", "tar", cwd=into)
-    return into, [f"{outcome.log}: {problem}" for problem in outcome.problems]
+    except (Failure, ValueError):
+        problems.append("its counters are missing or damaged")
+    return into, [f"{outcome.log}: {problem}" for problem in problems]
 
 
 def in_guests() -> bool:
@@ -116,6 +121,7 @@ def in_guests() -> bool:
         for job, (directory, its_problems) in zip(jobs, pool.map(visit, jobs)):
             gather(directory, lines, defaultdict(dict), job.kernel.arch)
             problems += its_problems
+            say(f"{'FAIL' if its_problems else 'pass'}  {job.kernel.name} {job.name}")
     for name in ("module/example/edu.c", "module/buddy/check.c"):
         lines.pop(name, None)
     for problem in problems:
@@ -124,8 +130,9 @@ def in_guests() -> bool:
                 judge("Lines of the library", lines, "userspace/lib/", 94.5)])
 
 
+PARTS = {"core": core, "guests": in_guests}
+
+
 def coverage() -> bool:
     empty_directory(OUT)
-    only = os.environ.get("SUITE")
-    return all([part() for name, part in (("core", core), ("guests", in_guests))
-                if only in (None, name)])
+    return all([PARTS[name]() for name in listed("SUITE") or PARTS])

@@ -29,6 +29,11 @@ def say(text: str) -> None:
     print(text, flush=True)
 
 
+def listed(variable: str) -> list[str]:
+    """The names in SUITE or KERNEL. selection.check() sees that each selects something."""
+    return os.environ.get(variable, "").split()
+
+
 def run(*command: str | Path, cwd: Path | None = None, stdin: str = "") -> str:
     """Returns what a command prints, which is shown only if it fails."""
     done = subprocess.run(command, cwd=cwd, input=stdin, text=True, errors="replace",

@@ -55,9 +55,12 @@ class Spec:
     patience: int = 1  # how many times as long as others its guests may take
     suites: str = ""  # the only ones that run on it, if not all
     target: str = ""  # the least make target that tests on it
+    repeats: tuple[str, ...] = ()  # boards that other kernels cover, and so left to test-kernels
 
 
 SPECS = data.read_all("kernels", Spec)
+# Their modules are always built with W=1, so that one build serves make lint and the tests.
+LINTED = ("6.1", "6.12")
 
 
 @dataclass(frozen=True)
@@ -254,5 +257,6 @@ def build_modules(kernel: Kernel, *arguments: str) -> Path:
     out = BUILD / "modules" / kernel.name
     link_tree(out, "Kbuild", "dkms.conf", "uapi/**/*.h", "module/**/*.[ch]", "module/**/Kbuild",
               "module/probes/Makefile", "tests/kunit/*", "tests/drivers/*")
-    kbuild(kernel, out, "BUDDYPOOL_TESTS=m", *arguments, "modules")
+    kbuild(kernel, out, "BUDDYPOOL_TESTS=m", *["W=1"] * (kernel.name in LINTED), *arguments,
+           "modules")
     return out

@@ -1,6 +1,5 @@
 # SPDX-License-Identifier: MIT
 """Runs every linter over the files that are its business."""
-import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 
@@ -8,7 +7,7 @@ import guest
 import kernels
 import layers
 import mutants
-from host import BUILD, JOBS, TOP, Failure, make, run, say
+from host import BUILD, JOBS, TOP, Failure, listed, make, run, say
 
 KERNEL_CODE = ("module/**/*.[ch]", "uapi/**/*.h", "tests/kunit/*.[ch]", "tests/drivers/*.[ch]",
                "tests/bench/kernel/*.c")
@@ -25,6 +24,8 @@ UNTYPED = ("userspace/python/*.py",)
 
 
 def files(patterns: tuple[str, ...]) -> list[str]:
+    if stale := [pattern for pattern in patterns if not any(TOP.glob(pattern))]:
+        raise Failure(f"no file matches {' or '.join(stale)}")
     return sorted(str(path.relative_to(TOP)) for pattern in patterns for path in TOP.glob(pattern)
                   if not path.name.endswith((".mod.c", "probed.h")))
 
@@ -43,7 +44,7 @@ def checkpatch() -> None:
 
 
 def sparse_and_warnings() -> None:
-    for name in (os.environ.get("KERNEL") or "6.1 6.12").split():
+    for name in listed("KERNEL") or kernels.LINTED:
         kernels.build_modules(kernels.get(name), "W=1", "C=2", "CF=-Wsparse-error")
 
 
@@ -85,9 +86,7 @@ LINTERS: list[Callable[[], None]] = [
 
 def lint() -> bool:
     clean = True
-    wanted = os.environ.get("SUITE", "").split()
-    if unknown := set(wanted) - {linter.__name__ for linter in LINTERS}:
-        raise Failure(f"no linter is called {unknown.pop()}")
+    wanted = listed("SUITE")
     for linter in LINTERS:
         if wanted and linter.__name__ not in wanted:
             continue

@@ -1,6 +1,5 @@
 # SPDX-License-Identifier: MIT
 """Breaks each promise on purpose, and sees that the test named for it fails."""
-import os
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -9,7 +8,7 @@ from typing import NamedTuple
 import guest
 import kernels
 from boards import BOARDS, TIME_LIMIT
-from host import BUILD, TOP, Failure
+from host import BUILD, TOP, Failure, listed
 from kernels import Kernel
 from suites import TO_LOG, Report, Run, boards_of, tests_in
 
@@ -256,7 +255,7 @@ def hunt(kernel: Kernel, mutant: Mutant, files: dict[str, Path]) -> Report:
 
 
 def runs() -> list[Run]:
-    wanted = os.environ.get("SUITE", "").split()
+    wanted = listed("SUITE")
     chosen = [mutant for mutant in MUTANTS if not wanted or mutant.name in wanted]
     hosts = {name: replace(kernels.get(name), name=f"mutant-{name}")
              for name in {mutant.kernel for mutant in chosen}}

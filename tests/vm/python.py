@@ -1,9 +1,8 @@
 # SPDX-License-Identifier: MIT
 """Installs the Python package in each way that pip has, and runs its tests in guests."""
-import os
 import shutil
 from collections.abc import Callable
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 
 import debian
@@ -42,6 +41,7 @@ except FileNotFoundError:
 """
 
 
+@cache
 def repository() -> str:
     """The URL of one that has the working tree's files, whether or not those are committed."""
     top = empty_directory(WORK / "repository")
@@ -117,12 +117,11 @@ def tests(kernel: Kernel, url: str, names: list[str]) -> Report:
                     files={"python.tar": interpreter / "python.tar", "package.tar": package})
 
 
-def runs(names: list[str]) -> list[Run]:
-    """For "python", or for some of its tests in guests."""
-    url = repository()
-    chosen = [kernels.get(name)
-              for name in os.environ.get("KERNEL", "").split() or BOARDS["python"].kernels]
-    for kernel in chosen:
-        guest.payload(kernel)
-    on_host: list[Run] = [partial(installs, url)] if "python" in names else []
-    return [*(partial(tests, kernel, url, names) for kernel in chosen), *on_host]
+def guest_runs(kernel_name: str, names: list[str]) -> list[Run]:
+    kernel = kernels.get(kernel_name)
+    guest.payload(kernel)
+    return [partial(tests, kernel, repository(), names)]
+
+
+def host_runs() -> list[Run]:
+    return [partial(installs, repository())]

@@ -65,6 +65,7 @@ def check_out(commit: str) -> Path | None:
     return tree
 
 
+@cache
 def tests_of(commit: str) -> list[str]:
     tree = check_out(commit)
     return suites.tests_in(tree / "tests/guest") if tree else []
@@ -198,7 +199,8 @@ def build_its_programs(tree: Path, arch: str) -> dict[str, dict[str, Path]]:
     """Its guest tests and examples, linked with its own library and with today's."""
     own, compiler = tree / f"own-{arch}", f"{kernels.ARCHES[arch].prefix}gcc"
     make(tree / "tests", f"O={own}", f"CC={compiler}", *guest.jansson(arch), "guest")
-    library = list((BUILD / f"guest/{arch}/plain/userspace/lib").glob("*.o"))
+    library = [BUILD / f"guest/{arch}/plain" / path.relative_to(TOP).with_suffix(".o")
+               for path in TOP.glob("userspace/lib/**/*.c")]
     mains = {path.stem: [path] for path in own.glob("plain/userspace/examples/*.o")}
     mains["guest-tests"] = list(own.glob("plain/tests/*/*.o"))
     relinked = empty_directory(tree / f"relinked-{arch}")
@@ -223,24 +225,36 @@ def visits(wanted: list[str], kernel_names: list[str]) -> list[Visit]:
     return found
 
 
-def guests(visit: Visit, reasons: dict[tuple[str, str], str]) -> list[Run]:
+def guests(visit: Visit) -> list[Run]:
     """One with the release's own library and buddyctl, and one with today's."""
-    tests = [test for test in visit.tests if (visit.commit, test) not in reasons]
+    reasons = {test: reason for (commit, test), reason in exceptions().items()
+               if commit == visit.commit and test in visit.tests}
+    tests = [test for test in visit.tests if test not in reasons]
     tree, kernel = BUILD / "releases" / visit.commit, kernels.get(visit.kernel)
     suites.prepare(kernel)
     driver = {"buddypool_edu.ko": build_its_driver(tree, kernel)}
-    return [partial(suites.in_guest, f"{visit.board}-{visit.commit}-{label}", kernel,
-                    BOARDS[visit.board], f"guest-tests {' '.join(tests)}", files=programs | driver)
-            for label, programs in build_its_programs(tree, kernel.programs).items() if tests]
+
+    def boot(label: str, programs: dict[str, Path]) -> Report:
+        name = f"{visit.board}-{visit.commit}-{label}"
+        report = Report(f"{kernel.name} {name}", [], []) if not tests else suites.in_guest(
+            name, kernel, BOARDS[visit.board], f"guest-tests {' '.join(tests)}",
+            files=programs | driver)
+        report.lines += [f"ok {test} # SKIP {reason}" for test, reason in reasons.items()]
+        return report
+
+    return [partial(boot, *each) for each in build_its_programs(tree, kernel.programs).items()]
 
 
-def skips(planned: list[Visit], reasons: dict[tuple[str, str], str]) -> list[Run]:
-    lines = [f"ok release.{commit} # SKIP git has no such commit here"
-             for commit in commits() if not check_out(commit)]
-    lines += [f"ok release.{commit}.{test} # SKIP {reason}"
-              for (commit, test), reason in reasons.items()
-              if any(visit.commit == commit and test in visit.tests for visit in planned)]
-    return [partial(Report, "release exceptions", lines, [])] if lines else []
+def is_unavailable(name: str) -> bool:
+    """Whether a name takes in, or lies in, a release that git cannot give."""
+    return any(name == "release" or suites.covers([f"release.{commit}"], name)
+               for commit in commits() if not check_out(commit))
+
+
+def unavailable() -> list[Run]:
+    return [partial(Report, f"release {commit}",
+                    [f"ok release.{commit} # SKIP git has no such commit here"], [])
+            for commit in commits() if not check_out(commit)]
 
 
 def frozen_by(tree: Path, kernel: Kernel) -> list[Run]:
@@ -270,10 +284,3 @@ def frozen_runs() -> list[Run]:
                             names(TOP, BUILD / "modules/6.12", programs, kernel), "today's names"),
             *(check for commit in commits() if (tree := check_out(commit))
               for check in frozen_by(tree, kernel))]
-
-
-def runs(wanted: list[str], kernel_names: list[str]) -> list[Run]:
-    reasons, planned = exceptions(), visits(wanted, kernel_names)
-    return [*(each for visit in planned for each in guests(visit, reasons)),
-            *skips(planned, reasons),
-            *(frozen_runs() if suites.covers(wanted, "release.frozen") else [])]

@@ -3,23 +3,22 @@
 import os
 import re
 import subprocess
-from collections.abc import Callable
+import sys
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 
 import guest
 import kernels
 from boards import BOARDS, TIME_LIMIT, Board
-from host import BUILD, TOP, empty_directory, make
+from host import BUILD, TESTS, TOP, empty_directory, make
 from kernels import Kernel
 
 # Results go through the kernel's log, so that its own lines cannot split them.
 TO_LOG = "dmesg -n 7; exec >/dev/kmsg 2>&1\n"
 RESULT = re.compile(r"\s*(ok|not ok) (?:\d+ )?(\S+)(.*# SKIP)?")
 
-HOST_SUITES = ("core room placement allocators plan poolfiles parsers install poison starved "
-               "compat")
 FUZZERS = ("core", "room", "arena", "size", "trace", "poolfile", "cma", "command")
 KUNIT_JOB = "insmod buddypool.ko && insmod buddypool_kunit.ko"
 
@@ -59,16 +58,23 @@ def tests_in(folder: Path) -> list[str]:
             for suite, test in re.findall(r"^TEST\((\w+),\s*(\w+)", path.read_text(), re.MULTILINE)]
 
 
-def on_host(names: list[str]) -> Report:
+HOST_SUITES = " ".join(dict.fromkeys(test.split(".")[0] for test in tests_in(TESTS / "host")))
+
+
+def on_host(name: str, *command: str | Path) -> Report:
     environment = os.environ | {"WORKLOADS": str(BUILD / "host/workloads"), "TOP": str(TOP),
                                 "PATH": f"{BUILD}/host:{os.environ['PATH']}",
                                 # buddyctl leaves its last objects to exit().
                                 "ASAN_OPTIONS": "detect_leaks=0"}
-    done = subprocess.run(["timeout", str(TIME_LIMIT), BUILD / "host/host-tests", *names],
+    done = subprocess.run(["timeout", str(TIME_LIMIT), *command],
                           env=environment, text=True, errors="replace", check=False,
                           stdout=subprocess.PIPE, stderr=subprocess.STDOUT)
-    return Report("host", done.stdout.splitlines(),
+    return Report(name, done.stdout.splitlines(),
                   [f"exit status {done.returncode}"] if done.returncode else [])
+
+
+def selftest() -> Report:
+    return on_host("selftest", sys.executable, TESTS / "vm/selftest.py")
 
 
 def in_guest(name: str, kernel: Kernel, board: Board, job: str,
@@ -80,8 +86,8 @@ def in_guest(name: str, kernel: Kernel, board: Board, job: str,
 
 def kunit(kernel: Kernel) -> Report:
     report = in_guest("kunit", kernel, Board(), KUNIT_JOB)
-    # An unindented result sums up a suite, whose cases are counted already.
-    report.lines = [line for line in report.lines if not line.startswith("ok ")]
+    # An unindented result sums up a suite, whose cases are counted already unless it skips.
+    report.lines = [line for line in report.lines if not line.startswith("ok ") or "SKIP" in line]
     return report
 
 
@@ -118,9 +124,9 @@ def fuzz(name: str, limit: str) -> Report:
     return Report(f"fuzz {name}", [f"ok fuzz.{name}", f"# total: {last[-1]}"], [])
 
 
-def fuzz_runs(limit: str) -> list[Run]:
+def fuzz_runs(limit: str, names: Sequence[str] = ()) -> list[Run]:
     make(TOP / "tests", f"O={BUILD}/fuzz", "CC=clang", "fuzz")
-    return [partial(fuzz, name, limit) for name in FUZZERS]
+    return [partial(fuzz, name, limit) for name in names or FUZZERS]
 
 
 def soak_runs(kernel_names: list[str], seconds: int, seed: int) -> list[Run]:
@@ -151,6 +157,7 @@ def boot_runs(kernel_names: list[str], count: int) -> list[Run]:
             for number in range(count)]
 
 
+@cache
 def prepare(kernel: Kernel) -> None:
     guest.build_programs(kernel.programs, "selftest", f"KSRC={kernels.source()}")
     guest.payload(kernel)
@@ -163,39 +170,18 @@ def boards_of(kernel_name: str, slow_too: bool = False) -> dict[str, Board]:
             and (slow_too or not board.slow)}
 
 
-def host_runs(wanted: list[str], fuzzers_too: bool) -> list[Run]:
-    runs: list[Run] = []
-    if names := select(HOST_SUITES, wanted):
-        make(TOP / "tests", "host")
-        runs.append(partial(on_host, names))
-    if "fuzz" in wanted or fuzzers_too:
-        runs += fuzz_runs("-runs=5000")
-    return runs
+def host_runs(names: list[str]) -> list[Run]:
+    make(TOP / "tests", "host")
+    return [partial(on_host, "host", BUILD / "host/host-tests", *names)]
 
 
-def plan(kernel_names: list[str], wanted: list[str], everything: bool) -> list[Run]:
-    """Builds what the wanted suites need in guests, and returns the runs."""
-    runs: list[Run] = []
-    for kernel_name in kernel_names:
-        spec = kernels.spec_of(kernel_name)
-        chosen = select(spec.suites, wanted) if spec.suites else wanted
-        if spec.suites and not chosen:
-            continue
-        jobs: list[Callable[[Kernel], Report]] = [
-            partial(in_guest, name, board=board, seconds=board.seconds * spec.patience,
-                    job=f"guest-tests {' '.join(names)}")
-            for name, board in boards_of(kernel_name, everything or bool(chosen)).items()
-            if (names := select(board.suites, chosen))]
-        if kernel_name == "debug" or spec.suites:
-            jobs += [job for job in (kunit, harness) if select(job.__name__, chosen)]
-        if jobs:
-            kernel = kernels.get(kernel_name)
-            prepare(kernel)
-            runs += [partial(job, kernel) for job in jobs]
-    return runs
+def on_kernel(kernel_name: str, check: Callable[[Kernel], Report]) -> list[Run]:
+    kernel = kernels.get(kernel_name)
+    prepare(kernel)
+    return [partial(check, kernel)]
 
 
-def known() -> list[str]:
-    names = " ".join([HOST_SUITES, *(board.suites for board in BOARDS.values()),
-                      "kunit harness fuzz release cross python"])
-    return list(dict.fromkeys(names.split()))
+def on_board(kernel_name: str, name: str, names: list[str]) -> list[Run]:
+    seconds = BOARDS[name].seconds * kernels.spec_of(kernel_name).patience
+    return on_kernel(kernel_name, partial(in_guest, name, board=BOARDS[name], seconds=seconds,
+                                          job=f"guest-tests {' '.join(names)}"))
