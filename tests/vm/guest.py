@@ -177,16 +177,15 @@ def judge(outcome: Outcome, board: Board) -> None:
 
 
 def boot(name: str, kernel: Kernel, board: Board, job: str, seconds: int,
-         show: bool = False, interactive: bool = False,
-         files: dict[str, Path] | None = None) -> Outcome:
+         interactive: bool = False, files: dict[str, Path] | None = None) -> Outcome:
     """Runs a shell script as root in a new guest, for at most so many seconds."""
     work = empty_directory(BUILD / "runs" / f"{kernel.name}-{name}")
     pack_initramfs(kernel, board, job, files or {}, work)
     run("truncate", "-s", "8G", work / "disk")
-    return launch(kernel, board, work, seconds, show, interactive)
+    return launch(kernel, board, work, seconds, interactive)
 
 
-def launch(kernel: Kernel, board: Board, work: Path, seconds: int, show: bool = False,
+def launch(kernel: Kernel, board: Board, work: Path, seconds: int,
            interactive: bool = False) -> Outcome:
     """Boots the initramfs and the disk that are in the work directory, and removes them."""
     outcome = Outcome(work / "console.log")
@@ -208,7 +207,7 @@ def launch(kernel: Kernel, board: Board, work: Path, seconds: int, show: bool = 
         try:
             while qemu.stdout and (chunk := qemu.stdout.read(4096)):
                 log.write(chunk)
-                if show or interactive:
+                if interactive:
                     os.write(sys.stdout.fileno(), chunk)
         finally:
             timer.cancel()

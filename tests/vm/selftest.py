@@ -1,5 +1,6 @@
 # SPDX-License-Identifier: MIT
 """Tests of the harness that need no guest: it must refuse or fail where a pass would mislead."""
+import runpy
 import tempfile
 import traceback
 from collections.abc import Callable
@@ -142,6 +143,13 @@ def test_a_mistyped_release_is_not_skipped() -> None:
     if not release.has_history():
         raise SkipTest("this is not a whole clone")
     refused("0000000", release.check_out, "0000000")
+
+
+def test_the_demo_hides_only_the_kernels_lines() -> None:
+    job_output = runpy.run_path(str(TESTS / "vm/run"))["job_output"]
+    console = ["qemu: warning", "[    0.1] mtrr", "the demo begins", "# frames",
+               "fra[    2.50] tainting kernel", "me 1", "[   12.0] Power down", ""]
+    assert job_output(console) == "# frames\nframe 1\n"
 
 
 def main() -> None:
