@@ -112,10 +112,10 @@ make deb        Debian packages, in build/deb
 make demo       boot a guest and allocate camera frames
 make shell      a prompt in a guest with the module loaded; PARAMS="size=1G"
 make test       host tests, KUnit, and guests on Debian's 6.1 and 6.12
-make test-all   those, a debug kernel, 6.12-rt, ARM boards, 32-bit programs, and the releases'
+make test-all   those, a debug kernel, ARM boards, 32-bit programs, and the releases' tests
 make bench      benchmarks beside the kernel's allocators; SUITE= picks parts
 make lint       every linter
-make test-kernels     the guest tests on 5.10, on the newest kernel, and on RISC-V
+make test-kernels     the guest tests again on 5.10, the newest, 6.12-rt, 16 KiB pages and RISC-V
 make test-packages    install the packages in a clean Debian root, and boot it
 make test-clients     libcamera and others on Debian 13 with systemd
 make test-docs        run the documentation's examples in a clean Debian root, and boot it
@@ -123,11 +123,11 @@ make test-first-run   make demo and make test in a root with only git and make
 make test-mutants     break each promise, and see a test fail
 make test-boots       boot BOOTS=100 guests on a busy host
 make soak       the random tester for MINUTES=20 in each of six guests, GUESTS= at once; SEED=
-make fuzz       each fuzzer for MINUTES=5
-make coverage   gcov of the core, the module and the library
+make fuzz       each fuzzer for MINUTES=5; SUITE= picks some
+make coverage   gcov of the core, the module and the library; SUITE=core or SUITE=guests
 make clean      remove what was built here; the cache of kernels stays
 
-SUITE="abi load.defaults"   run only these suites or tests
+SUITE="abi load.defaults"   run only these suites or tests; one that selects nothing is an error
 KERNEL="6.1 debug"         boot only these kernels
 KERNEL=own KIMAGE= KDIR=   boot a kernel of your own; see docs/testing.md
 endef

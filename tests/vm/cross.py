@@ -21,7 +21,7 @@ def documented_commands() -> Report:
             shutil.copytree(guest.jansson_root("arm64"), sysroot, dirs_exist_ok=True,
                             ignore=shutil.ignore_patterns("*.so"))
         run("env", f"KDIR={kernels.get('arm64').build_dir}", f"SYSROOT={sysroot}",
-            "MAKEFLAGS=-j2 CONFIG_DEBUG_INFO_BTF_MODULES=", "sh", "-ec", script,
+            "MAKEFLAGS=-j2 KCFLAGS=-g0 CONFIG_DEBUG_INFO_BTF_MODULES=", "sh", "-ec", script,
             cwd=work / "source")
         made = [work / "source/buddypool.ko", sysroot / "usr/lib/libbuddypool.so.1",
                 *sysroot.glob("usr/bin/buddyctl")]
