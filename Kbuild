@@ -17,10 +17,11 @@ buddypool-y += $(addprefix module/buddy/, buddy.o classic.o exact.o runs.o room.
 buddypool-y += $(addprefix module/region/, config.o bus_window.o stand_in.o stub_driver.o \
 	pool_node.o binding.o bar.o view.o backing.o ram.o fixed.o reserved_check.o \
 	reserved_mem.o region.o dma.o)
-buddypool-y += $(addprefix module/pool/, quota.o zero.o extent.o quarantine.o inspect.o \
+buddypool-y += $(addprefix module/pool/, quota.o wait.o zero.o extent.o quarantine.o inspect.o \
 	relocate.o survey.o idle.o alloc.o registry.o pool.o)
-buddypool-y += $(addprefix module/buffer/, space.o buffer.o lease.o evict.o room.o create.o \
-	hold.o resize.o alias.o mmap_movable.o mmap.o mmap_lease.o copy.o attachment.o dmabuf.o)
+buddypool-y += $(addprefix module/buffer/, headroom.o space.o buffer.o lease.o evict.o room.o \
+	create.o hold.o resize.o alias.o mmap_movable.o mmap.o mmap_lease.o copy.o \
+	attachment.o dmabuf.o)
 buddypool-y += $(addprefix module/frontend/, holder.o handle.o ioctl.o chardev.o sysfs.o \
 	debugfs.o power.o pool_ioctl.o pool_file.o heap.o lifecycle.o private_pool.o driver_api.o \
 	devicetree.o control.o)

@@ -21,6 +21,12 @@
 #include <linux/swiotlb.h>
 #include <linux/syscore_ops.h>
 
+#if __has_include(<linux/folio_batch.h>)
+#include <linux/folio_batch.h>
+#else
+#include <linux/pagevec.h>
+#endif
+
 /* Devices and drivers */
 
 #ifdef BP_HAVE_CONST_DEVNODE
@@ -188,13 +194,13 @@ static inline void bp_unmap_pages(struct address_space *mapping, pgoff_t first, 
 #define __uninitialized
 #endif
 
-/* A shmem file that reserves nothing. shmem answers ENOSPC when it has no memory for an inode. */
+/* A shmem file whose @size is committed. shmem answers ENOSPC when it has no memory for an inode. */
 static inline struct file *bp_shmem_file(const char *name, loff_t size)
 {
 #ifdef BP_HAVE_SHMEM_VMA_FLAGS
-	struct file *file = shmem_file_setup(name, size, mk_vma_flags(VMA_NORESERVE_BIT));
+	struct file *file = shmem_file_setup(name, size, (vma_flags_t){});
 #else
-	struct file *file = shmem_file_setup(name, size, VM_NORESERVE);
+	struct file *file = shmem_file_setup(name, size, 0);
 #endif
 
 	return file == ERR_PTR(-ENOSPC) ? ERR_PTR(-ENOMEM) : file;
@@ -220,11 +226,15 @@ static inline struct file *bp_shmem_file(const char *name, loff_t size)
 #define bp_mixed_pfn(pfn)	(pfn)
 #endif
 
-#ifdef BP_HAVE_FOLIO_PINNED
-#define bp_page_is_pinned(page)	folio_maybe_dma_pinned(page_folio(page))
+/* Empties this CPU's LRU batches. lru_add_drain() is not exported, but releasing a batch calls it. */
+static inline void bp_lru_drain(void)
+{
+#ifdef BP_EXPORTS___PAGEVEC_RELEASE
+	__pagevec_release(&(struct pagevec){});
 #else
-#define bp_page_is_pinned(page)	page_maybe_dma_pinned(page)
+	__folio_batch_release(&(struct folio_batch){});
 #endif
+}
 
 #ifdef BP_HAVE_KMAP_LOCAL
 #define BP_CAN_MAP_SHMEM	IS_ENABLED(CONFIG_SHMEM)
@@ -234,19 +244,61 @@ static inline struct file *bp_shmem_file(const char *name, loff_t size)
 #define kunmap_local(addr)	((void)(addr))
 #endif
 
+/* For memory that one request needs on the account of others: fail, and do not OOM-kill. */
+#define BP_GFP_NO_KILL	(__GFP_RETRY_MAYFAIL | __GFP_NOWARN)
+
+/* The kernel's MEMCG_CHARGE_BATCH is this or more. */
+#define BP_CHARGE_BATCH	32
+
+/* What bp_charge_to() saves for bp_charge_end(). */
+struct bp_charging {
+	struct mem_cgroup *memcg;
+	unsigned int over_high;
+};
+
 /* shmem has charged the active cgroup since 5.14, which also exported what it takes to set that. */
 #if defined(CONFIG_MEMCG) && defined(BP_EXPORTS_INT_ACTIVE_MEMCG)
 #define BP_CAN_EVICT		BP_CAN_MAP_SHMEM
-#define bp_memcg_get()		get_mem_cgroup_from_mm(current->mm)
-#define bp_charge_to(memcg)	set_active_memcg(memcg)
+#define bp_memcg_id(memcg)	((memcg) ? (memcg)->css.id : 0)
+
+/* Returns a reference to the caller's cgroup, or for a driver to the root. */
+static inline struct mem_cgroup *bp_memcg_get(bool kernel)
+{
+	struct mem_cgroup *own = get_mem_cgroup_from_mm(current->mm), *root = own;
+
+	if (!kernel || !own)
+		return own;
+	while (parent_mem_cgroup(root))
+		root = parent_mem_cgroup(root);
+	css_get(&root->css);
+	mem_cgroup_put(own);
+	return root;
+}
+
+/*
+ * Has the next allocation charged to @memcg, or to the caller for NULL. A task that owes
+ * more than a batch for memory.high sleeps for seconds in its next charge, under our locks.
+ * So hide the debt meanwhile; the task pays it on its way back to userspace.
+ */
+static inline struct bp_charging bp_charge_to(struct mem_cgroup *memcg)
+{
+	struct bp_charging saved = { set_active_memcg(memcg), current->memcg_nr_pages_over_high };
+
+	current->memcg_nr_pages_over_high = 0;
+	return saved;
+}
+
+static inline void bp_charge_end(struct bp_charging saved)
+{
+	current->memcg_nr_pages_over_high += saved.over_high;
+	set_active_memcg(saved.memcg);
+}
 #else
 #define BP_CAN_EVICT		(BP_CAN_MAP_SHMEM && !IS_ENABLED(CONFIG_MEMCG))
-#define bp_memcg_get()		NULL
-
-static inline struct mem_cgroup *bp_charge_to(struct mem_cgroup *memcg)
-{
-	return NULL;
-}
+#define bp_memcg_id(memcg)	0
+#define bp_memcg_get(kernel)	NULL
+#define bp_charge_to(memcg)	((struct bp_charging){})
+#define bp_charge_end(saved)	((void)(saved))
 #endif
 
 /* For a page that programs map. While a charge is a type of page, it overlays the map count. */

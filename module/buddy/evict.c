@@ -31,20 +31,57 @@ static struct row row_from(const struct buddy_layout *layout, u32 first, u32 pag
 	return row;
 }
 
-/* Takes the row's least recently used, and then spares those that later ones made needless. */
+/* Appends @step to the plan's victims if the budgets allow. Its @to sums its payer's pages. */
+static void add_victim(const struct buddy_layout *layout, struct buddy_plan *plan,
+		       struct buddy_step step)
+{
+	const struct buddy_item *item = &layout->items[step.item];
+	u32 i = plan->count;
+
+	while (i && layout->items[plan->steps[i - 1].item].payer != item->payer)
+		i--;
+	step.to = item->pages + (i ? plan->steps[i - 1].to : 0);
+	if (layout->budgeted && step.to > item->budget) {
+		plan->payer_short = true;
+	} else if (layout->budgeted && plan->cost + item->pages > layout->budget) {
+		plan->total_short = true;
+	} else {
+		plan->steps[plan->count++] = step;
+		plan->cost += item->pages;
+	}
+}
+
+/* Takes the row's least recently used, or its largest, until they cover its shortfall. */
+static bool take_victims(const struct buddy_layout *layout, struct row row, bool largest,
+			 struct buddy_plan *plan)
+{
+	const struct buddy_item *items = layout->items;
+	u32 count = 0, i;
+
+	for (i = row.first; i < row.end; i++)
+		if (items[i].freedom == BUDDY_EVICTABLE)
+			plan->steps[count++] = (struct buddy_step){
+				i, 0, largest ? ~(u64)items[i].pages : items[i].used };
+	sort(plan->steps, count, sizeof(*plan->steps), by_used, NULL);
+	plan->count = 0;
+	plan->cost = 0;
+	for (i = 0; i < count && (s64)plan->cost < row.shortfall; i++)
+		add_victim(layout, plan, plan->steps[i]);
+	return (s64)plan->cost >= row.shortfall;
+}
+
+/* Chooses victims, and then spares those that later ones made needless. */
 static bool choose_in(const struct buddy_layout *layout, struct row row, struct buddy_plan *plan)
 {
 	struct buddy_step *steps = plan->steps;
-	u32 count = 0, taken, i;
+	u32 taken, i;
 
-	for (i = row.first; i < row.end; i++)
-		if (layout->items[i].freedom == BUDDY_EVICTABLE)
-			steps[count++] = (struct buddy_step){ i, 0, layout->items[i].used };
-	sort(steps, count, sizeof(*steps), by_used, NULL);
-	for (taken = 0; taken < count && row.shortfall > 0; taken++)
-		row.shortfall -= layout->items[steps[taken].item].pages;
-	if (row.shortfall > 0)
+	/* Small old buffers may use up a budget that one large buffer would have fitted. */
+	if (!take_victims(layout, row, false, plan) &&
+	    !(layout->budgeted && take_victims(layout, row, true, plan)))
 		return false;
+	taken = plan->count;
+	row.shortfall -= plan->cost;
 
 	for (i = taken; i--;) {
 		u32 pages = layout->items[steps[i].item].pages;

@@ -25,6 +25,8 @@ enum buddy_freedom {
  * @align_order: the alignment that it must keep
  * @freedom: an enum buddy_freedom
  * @idle: it is fixed, but may be taken from its owner
+ * @payer: for an evictable one, a number that all buffers with the same @budget share
+ * @budget: how many pages of that payer's buffers may be evicted in all
  * @used: when it was last used; the lowest is evicted first
  * @id: the caller's own
  */
@@ -34,6 +36,8 @@ struct buddy_item {
 	u8 align_order;
 	u8 freedom;
 	bool idle;
+	u32 payer;
+	u32 budget;
 	u64 used;
 	u64 id;
 };
@@ -43,11 +47,15 @@ struct buddy_item {
  * @region: the pages
  * @items: in any order, until buddy_layout_sort()
  * @count: how many
+ * @budgeted: evictions must keep to @budget, and to the items' own
+ * @budget: how many pages may be evicted in all
  */
 struct buddy_layout {
 	struct buddy_range region;
 	struct buddy_item *items;
 	u32 count;
+	bool budgeted;
+	u32 budget;
 };
 
 /**
@@ -72,6 +80,8 @@ struct buddy_span {
  * @start: the offset of the room that the moves make
  * @cost: the pages that the steps copy
  * @count: of @steps
+ * @payer_short: a buffer was passed over for eviction because of its payer's budget
+ * @total_short: one was because of the layout's
  * @holes: scratch
  * @trial: scratch
  * @stretches: scratch
@@ -81,6 +91,7 @@ struct buddy_plan {
 	u32 start;
 	u64 cost;
 	u32 count;
+	bool payer_short, total_short;
 	struct buddy_span holes[BUDDY_PLAN_HOLES], trial[BUDDY_PLAN_HOLES];
 	struct buddy_span stretches[BUDDY_PLAN_STRETCHES];
 	struct buddy_step steps[];

@@ -114,9 +114,19 @@ static int build_table(struct mapping *mapping, struct page *first, size_t size)
 	return 0;
 }
 
-static void drop_mapping(struct mapping *mapping, size_t size)
+/*
+ * Programs that use no DMA_BUF_IOCTL_SYNC rely on the unmap to show them what the device
+ * wrote. That invalidation must not discard their own stores, so write those back first,
+ * and leave the cache alone while a program has said that it is writing.
+ */
+static void drop_mapping(const struct bp_export *export, struct mapping *mapping)
 {
-	dma_sync_single_for_cpu(mapping->dev, mapping->addr, size, mapping->dir);
+	size_t size = export->part.size;
+
+	if (mapping->dir != DMA_TO_DEVICE && !READ_ONCE(export->cpu_writes)) {
+		dma_sync_single_for_device(mapping->dev, mapping->addr, size, DMA_TO_DEVICE);
+		dma_sync_single_for_cpu(mapping->dev, mapping->addr, size, mapping->dir);
+	}
 	dma_unmap_page_attrs(mapping->dev, mapping->addr, size, mapping->dir,
 			     DMA_ATTR_SKIP_CPU_SYNC);
 	kfree(mapping);
@@ -149,10 +159,12 @@ static struct sg_table *map_held(struct dma_buf_attachment *attachment, enum dma
 		return ERR_PTR(err);
 	}
 	dma_sync_single_for_device(dev, mapping->addr, size, mapping->dir);
+	if (mapping->dir != DMA_TO_DEVICE)
+		WRITE_ONCE(export->cpu_writes, false);
 
 	err = build_table(mapping, pfn_to_page(PHYS_PFN(phys_of(export))), size);
 	if (err) {
-		drop_mapping(mapping, size);
+		drop_mapping(export, mapping);
 		return ERR_PTR(err);
 	}
 
@@ -167,7 +179,7 @@ struct sg_table *bp_attachment_map(struct dma_buf_attachment *attachment,
 				   enum dma_data_direction dir)
 {
 	struct bp_export *export = attachment->dmabuf->priv;
-	int err = bp_buffer_hold(export->buffer, NULL);
+	int err = bp_buffer_hold(export->buffer, 0, NULL);
 	struct sg_table *table;
 
 	if (err)
@@ -188,7 +200,7 @@ void bp_attachment_unmap(struct dma_buf_attachment *attachment, struct sg_table 
 	list_del(&mapping->link);
 	mutex_unlock(&export->lock);
 	sg_free_table(table);
-	drop_mapping(mapping, attachment->dmabuf->size);
+	drop_mapping(export, mapping);
 	bp_buffer_release(export->buffer);
 }
 

@@ -30,6 +30,7 @@ struct bp_export_part {
  * @inode: the number by which /proc knows it
  * @link: in &bp_pool.exports
  * @view: the dma-buf core counts vmaps, and asks for one
+ * @cpu_writes: the CPU has begun to write, and has not handed the buffer to a device since
  * @lock: protects the two lists; inside the dma_resv lock and &bp_pool.exports_lock
  * @importers: of struct bp_importer
  * @mappings: their mappings
@@ -41,6 +42,7 @@ struct bp_export {
 	u64 inode;
 	struct list_head link;
 	struct bp_view view;
+	bool cpu_writes;
 	struct mutex lock;	/* as above */
 	struct list_head importers;
 	struct list_head mappings;

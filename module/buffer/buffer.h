@@ -19,7 +19,7 @@
  * @addressed: a program or a driver knows its address, and so may have given it to a device
  * @in_shmem: it has been evicted, and its data is there
  * @lock: protects @uncached, a rise of @viewers from 0, and a movable buffer's place,
- *	space and @in_shmem. Inside mmap_lock, dma_resv and &bp_pool.making_room.
+ *	pages in shmem and @in_shmem. Inside mmap_lock, dma_resv and &bp_pool.making_room.
  * @vaddr: a mapping that was made on demand for a driver, or NULL
  * @dying: in the list of those that wait for @vaddr to be unmapped
  *
@@ -42,13 +42,11 @@ struct bp_buffer {
 /**
  * struct bp_movable - a buffer that may be moved
  * @buffer: what every buffer has
- * @returning: held while it is brought back; outside &bp_pool.making_room
- * @space: once it has been mapped or evicted
+ * @space: set once, when the buffer is first mapped or becomes evictable
  * @memcg: a reference to what an eviction is charged to, or NULL
  */
 struct bp_movable {
 	struct bp_buffer buffer;
-	struct mutex returning;	/* as above */
 	struct bp_space *space;
 	struct mem_cgroup *memcg;
 };

@@ -11,20 +11,28 @@
 
 #define STEP	SZ_64K
 
-/* Syncs stand in for an uncached view, which could not exist beside a cached mapping. */
+/*
+ * Syncs stand in for an uncached view. But an invalidation would discard what a program
+ * stores through a cached mapping meanwhile. So while one exists, a read writes the cache
+ * back and then looks past it, and a write is like that program's own.
+ */
 static int transfer(struct bp_buffer *buffer, size_t offset, void *bounce, size_t size, bool write,
 		    enum bp_cache wanted)
 {
-	enum bp_cache cache = bp_alias_choose(buffer);
-	bool must_sync = cache == BP_CACHE_DEFAULT && bp_alias_is_uncached(buffer, wanted);
+	bool uncached = bp_alias_choose(buffer) != BP_CACHE_DEFAULT;
+	bool must_sync = !uncached && bp_alias_is_uncached(buffer, wanted);
 	int err;
 
 	if (buffer->in_shmem)
 		return bp_evicted_transfer(buffer, offset, bounce, size, write);
-	if (must_sync)
+	if (must_sync && !atomic_read(&buffer->viewers)) {
 		bp_buffer_flush_caches(buffer, offset, size);
+	} else if (must_sync && !write) {
+		bp_buffer_sync_place(buffer, offset, size, BP_SYNC_FOR_DEVICE, DMA_TO_DEVICE, true);
+		uncached = true;
+	}
 	err = bp_view_transfer(&buffer->pool->region, buffer->extent.record.offset + offset, bounce,
-			       size, write, cache != BP_CACHE_DEFAULT);
+			       size, write, uncached);
 	if (must_sync && write)
 		bp_buffer_sync_place(buffer, offset, size, BP_SYNC_FOR_DEVICE, DMA_TO_DEVICE, true);
 	return err;

@@ -3,22 +3,20 @@
 #include <linux/slab.h>
 
 #include "buffer/create.h"
+#include "buffer/evict.h"
 #include "buffer/room.h"
+#include "buffer/space.h"
 #include "compat.h"
 #include "pool/alloc.h"
 
-/* One mapping must be able to hold both the pool's frames and shmem's cached pages. */
 static int check_evictable(const struct bp_pool *pool)
 {
-	const char *cause = NULL;
-
-	if (!BP_CAN_EVICT)
-		cause = "it takes a kernel with shmem, of 5.14 or later";
-	else if (pool->region.cache != BP_CACHE_WB)
-		cause = "uncached memory cannot share a mapping with shmem; use a cached pool";
-	if (cause)
-		pr_warn_ratelimited("%s: no buffer can be evictable: %s\n", pool->name, cause);
-	return cause ? -EOPNOTSUPP : 0;
+	if (bp_pool_can_evict(pool))
+		return 0;
+	pr_warn_ratelimited("%s: no buffer can be evictable: %s\n", pool->name, BP_CAN_EVICT ?
+			    "uncached memory cannot share a mapping with shmem; use a cached pool" :
+			    "it takes a kernel with shmem, of 5.14 or later");
+	return -EOPNOTSUPP;
 }
 
 static struct bp_buffer *new_buffer(struct bp_pool *pool, struct bp_request *request, size_t size)
@@ -51,9 +49,14 @@ static struct bp_buffer *new_movable(struct bp_pool *pool, struct bp_request *re
 	buffer = err ? ERR_PTR(err) : new_buffer(pool, request, sizeof(struct bp_movable));
 	if (IS_ERR(buffer))
 		return buffer;
-	mutex_init(&bp_to_movable(buffer)->returning);
-	if (evictable && !request->kernel)
-		bp_to_movable(buffer)->memcg = bp_memcg_get();
+	if (evictable)
+		bp_to_movable(buffer)->memcg = bp_memcg_get(request->kernel);
+	/* The owner pays for the file now, so that the request that evicts it does not. */
+	err = evictable && gfpflags_allow_blocking(request->gfp) ? bp_space_prepare(buffer) : 0;
+	if (err) {
+		bp_buffer_put(buffer);
+		return ERR_PTR(err);
+	}
 	/* Pairs with bp_pool_get_movable(): from here on, it may be moved. */
 	smp_store_release(&buffer->extent.settled, true);
 	return buffer;

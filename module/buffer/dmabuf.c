@@ -17,6 +17,7 @@ static int sync_all(struct dma_buf *dmabuf, enum bp_sync_target target,
 	struct bp_buffer *buffer = export->buffer;
 	bool done = false;
 
+	WRITE_ONCE(export->cpu_writes, target == BP_SYNC_FOR_CPU && dir != DMA_FROM_DEVICE);
 	/* The loss of the pool's own device is no concern of the importers. */
 	if (READ_ONCE(buffer->addressed) || buffer->pool->region.cache != BP_CACHE_WB)
 		done = !bp_buffer_sync(buffer, export->part.offset, dmabuf->size, target, dir,
@@ -56,7 +57,7 @@ static int open_view(struct dma_buf *dmabuf)
 
 	if (READ_ONCE(buffer->pool->region.gone))
 		return -ENODEV;
-	err = bp_buffer_hold(buffer, NULL);
+	err = bp_buffer_hold(buffer, 0, NULL);
 	if (err)
 		return err;
 	err = bp_alias_get(buffer, BP_CACHE_DEFAULT);
@@ -146,7 +147,7 @@ struct dma_buf *bp_dmabuf_export(struct bp_buffer *buffer, struct bp_export_part
 	struct dma_buf *dmabuf;
 	struct bp_export *export;
 
-	export = kmalloc(sizeof(*export), GFP_KERNEL_ACCOUNT);
+	export = kzalloc(sizeof(*export), GFP_KERNEL_ACCOUNT);
 	if (!export)
 		return ERR_PTR(-ENOMEM);
 	export->buffer = buffer;

@@ -4,11 +4,11 @@
 
 #include "buffer/buffer.h"
 
-struct page *bp_evicted_page(struct bp_buffer *buffer, pgoff_t index, gfp_t more);
-void bp_evicted_page_put(struct page *page, bool written);
+bool bp_pool_can_evict(const struct bp_pool *pool);
 int bp_evicted_transfer(struct bp_buffer *buffer, size_t offset, void *data, size_t size,
 			bool write);
-int bp_buffer_evict(struct bp_buffer *buffer);
-int bp_buffer_restore(struct bp_buffer *buffer);
+u32 bp_evicted_grow(struct bp_buffer *buffer, size_t size);
+int bp_buffer_evict(struct bp_buffer *buffer, u32 *obstacle);
+int bp_buffer_restore(struct bp_buffer *buffer, u64 deadline_ns);
 
 #endif

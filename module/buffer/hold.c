@@ -7,34 +7,28 @@
 #include "pool/relocate.h"
 
 /* The caller has a hold, so the new place is not lost again before the data is there. */
-static int bring_back(struct bp_buffer *buffer, struct buddypool_ioc_failure *failure)
+static int bring_back(struct bp_buffer *buffer, u64 deadline_ns,
+		      struct buddypool_ioc_failure *failure)
 {
 	struct bp_request request = {
 		.size = bp_buffer_size(buffer),
 		.align = (u64)PAGE_SIZE << buffer->extent.record.align_order,
+		.deadline_ns = deadline_ns,
 		.gfp = GFP_KERNEL,
+		.restores = true,
 		.make_room = bp_room_make,
 	};
-	int err = mutex_lock_killable(&bp_to_movable(buffer)->returning);
+	int err;
 
-	if (err)
-		return err;
 	bp_buffer_reap();
-	if (buffer->in_shmem)
-		err = bp_pool_alloc(buffer->pool, &buffer->extent, &request);
-	if (!err && buffer->in_shmem) {
-		mutex_lock(&buffer->lock);
-		err = bp_buffer_restore(buffer);
-		mutex_unlock(&buffer->lock);
-	}
-	mutex_unlock(&bp_to_movable(buffer)->returning);
+	err = bp_pool_alloc(buffer->pool, &buffer->extent, &request);
 	if (err && failure)
 		*failure = request.failure;
-	return err;
+	return err == -EALREADY ? 0 : err ?: bp_buffer_restore(buffer, deadline_ns);
 }
 
 /* May sleep. @failure, which may be NULL, receives the cause if the pool has no room. */
-int bp_buffer_hold(struct bp_buffer *buffer, struct buddypool_ioc_failure *failure)
+int bp_buffer_hold(struct bp_buffer *buffer, u64 deadline_ns, struct buddypool_ioc_failure *failure)
 {
 	bool evicted;
 	int err;
@@ -47,7 +41,7 @@ int bp_buffer_hold(struct bp_buffer *buffer, struct buddypool_ioc_failure *failu
 	evicted = buffer->in_shmem;
 	mutex_unlock(&buffer->lock);
 
-	err = evicted ? bring_back(buffer, failure) : 0;
+	err = evicted ? bring_back(buffer, deadline_ns, failure) : 0;
 	if (err)
 		bp_buffer_release(buffer);
 	return err;

@@ -4,7 +4,8 @@
 
 #include "buffer/buffer.h"
 
-int bp_buffer_hold(struct bp_buffer *buffer, struct buddypool_ioc_failure *failure);
+int bp_buffer_hold(struct bp_buffer *buffer, u64 deadline_ns,
+		   struct buddypool_ioc_failure *failure);
 void bp_buffer_release(struct bp_buffer *buffer);
 
 #endif

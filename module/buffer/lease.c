@@ -62,7 +62,7 @@ static bool is_idle(const struct bp_lease *lease)
 	return READ_ONCE(*state_of(lease)) == BUDDYPOOL_IOC_STATE_IDLE;
 }
 
-/* Any other reference is a dma-buf's or an importer's, or the buffer is in use after all. */
+/* Any other reference is a hold's, a dma-buf's or an importer's, or a system call's. */
 static bool can_take(const struct bp_lease *lease)
 {
 	return is_idle(lease) && kref_read(&lease->buffer->ref) == 1 &&
@@ -95,14 +95,10 @@ struct bp_lease *bp_lease_create(struct bp_buffer *buffer, struct file *file)
 	return lease;
 }
 
-static void end(struct bp_lease *lease, bool taken)
+/* The caller has cleared lease->buffer, or is its only user. */
+static void end(struct bp_lease *lease, struct bp_buffer *buffer, bool taken)
 {
-	struct bp_buffer *buffer = lease->buffer;
-
 	rb_erase(&lease->node, &lease->pool->idle.leases);
-	spin_lock(&lease->buffer_lock);
-	lease->buffer = NULL;
-	spin_unlock(&lease->buffer_lock);
 	bp_idle_remove(lease->pool, &buffer->extent.record, taken);
 	bp_buffer_put(buffer);
 }
@@ -114,7 +110,7 @@ static void release(struct kref *ref)
 
 	mutex_lock(&lease->pool->idle.leases_lock);
 	if (lease->buffer)
-		end(lease, false);
+		end(lease, lease->buffer, false);
 	mutex_unlock(&lease->pool->idle.leases_lock);
 	put_page(lease->state);
 	mutex_destroy(&lease->mapping_lock);
@@ -233,18 +229,25 @@ int bp_leases_survey(struct bp_pool *pool, struct bp_request *request, struct bu
 static bool take(struct bp_lease *lease)
 {
 	const struct bp_record *record = record_of(lease);
+	struct bp_buffer *buffer = lease->buffer;
 	bool taken;
 
 	/* An owner that is in a fault is not idle, and can stay there for long. */
 	if (!can_take(lease) || !mutex_trylock(&lease->mapping_lock))
 		return false;
 	bp_unmap_pages(lease->mapping, record->map_pgoff, record->size >> PAGE_SHIFT);
-	taken = !bp_quarantine_pinned_pages(lease->pool, &lease->buffer->extent) &&
-		can_take(lease) &&
+	taken = !bp_quarantine_pinned_pages(lease->pool, &buffer->extent);
+
+	/* A hold gets its reference under buffer_lock, so it either stops the take or fails. */
+	spin_lock(&lease->buffer_lock);
+	taken = taken && can_take(lease) &&
 		cmpxchg(state_of(lease), BUDDYPOOL_IOC_STATE_IDLE, BUDDYPOOL_IOC_STATE_TAKEN) ==
 		BUDDYPOOL_IOC_STATE_IDLE;
 	if (taken)
-		end(lease, true);
+		lease->buffer = NULL;
+	spin_unlock(&lease->buffer_lock);
+	if (taken)
+		end(lease, buffer, true);
 	mutex_unlock(&lease->mapping_lock);
 	return taken;
 }

@@ -7,6 +7,7 @@
 #include <linux/sizes.h>
 
 #include "buffer/alias.h"
+#include "buffer/fill.h"
 #include "buffer/mmap.h"
 #include "buffer/mmap_movable.h"
 #include "compat.h"
@@ -46,19 +47,6 @@ static void vma_close(struct vm_area_struct *vma)
 	bp_buffer_put(vma->vm_private_data);
 }
 
-/* Fills in the rest of the page table too, since a revocable mapping starts empty. */
-static vm_fault_t insert_pfns(const struct bp_buffer *buffer, struct vm_fault *vmf)
-{
-	struct vm_area_struct *vma = vmf->vma;
-	unsigned long addr = vmf->address & PAGE_MASK, end = pmd_addr_end(addr, vma->vm_end);
-	vm_fault_t result = vmf_insert_pfn(vma, addr, pfn_at(buffer, vma, addr));
-
-	while (result == VM_FAULT_NOPAGE && (addr += PAGE_SIZE) < end &&
-	       vmf_insert_pfn(vma, addr, pfn_at(buffer, vma, addr)) == VM_FAULT_NOPAGE)
-		;
-	return result;
-}
-
 static vm_fault_t insert_huge_pfn(const struct bp_buffer *buffer, struct vm_fault *vmf,
 				  unsigned int order)
 {
@@ -88,7 +76,8 @@ vm_fault_t bp_buffer_fault(const struct bp_buffer *buffer, struct vm_fault *vmf,
 	ticket = bp_bar_enter(&buffer->pool->region);
 	if (ticket < 0)
 		return VM_FAULT_SIGBUS;
-	result = order ? insert_huge_pfn(buffer, vmf, order) : insert_pfns(buffer, vmf);
+	result = order ? insert_huge_pfn(buffer, vmf, order) :
+			 bp_fill_page_table(vmf, pfn_at(buffer, vmf->vma, vmf->address));
 	bp_bar_leave(&buffer->pool->region, ticket);
 	return result;
 }

@@ -6,7 +6,7 @@
 #include <linux/file.h>
 #include <linux/pagemap.h>
 
-#include "buffer/evict.h"
+#include "buffer/fill.h"
 #include "buffer/mmap_movable.h"
 #include "buffer/space.h"
 #include "compat.h"
@@ -22,30 +22,14 @@ static void vma_close(struct vm_area_struct *vma)
 	bp_buffer_put(vma->vm_private_data);
 }
 
-static vm_fault_t insert(struct vm_area_struct *vma, unsigned long addr)
-{
-	const struct bp_buffer *buffer = vma->vm_private_data;
-	unsigned long pfn = PHYS_PFN(bp_buffer_phys(buffer)) + vma->vm_pgoff +
-			    PHYS_PFN(addr - vma->vm_start);
-
-	if (vma->vm_flags & VM_PFNMAP)
-		return vmf_insert_pfn(vma, addr, pfn);
-	return vmf_insert_mixed(vma, addr, bp_mixed_pfn(pfn));
-}
-
-/* Fills in the rest of the page table too. */
 static vm_fault_t fault_in_pool(struct bp_buffer *buffer, struct vm_fault *vmf)
 {
-	unsigned long addr = vmf->address & PAGE_MASK, end = pmd_addr_end(addr, vmf->vma->vm_end);
 	int ticket = bp_bar_enter(&buffer->pool->region);
 	vm_fault_t result;
 
 	if (ticket < 0)
 		return VM_FAULT_SIGBUS;
-	result = insert(vmf->vma, addr);
-	while (result == VM_FAULT_NOPAGE && (addr += PAGE_SIZE) < end &&
-	       insert(vmf->vma, addr) == VM_FAULT_NOPAGE)
-		;
+	result = bp_fill_page_table(vmf, PHYS_PFN(bp_buffer_phys(buffer)) + vmf->pgoff);
 	bp_bar_leave(&buffer->pool->region, ticket);
 	bp_pool_touch(buffer->pool, &buffer->extent);
 	return result;
@@ -54,13 +38,13 @@ static vm_fault_t fault_in_pool(struct bp_buffer *buffer, struct vm_fault *vmf)
 /* The core would map a huge page whole, and never give it back from such a mapping. */
 static vm_fault_t fault_in_shmem(struct bp_buffer *buffer, struct vm_fault *vmf)
 {
-	struct page *page = bp_evicted_page(buffer, vmf->pgoff, 0);
+	struct page *page = bp_space_get_page(buffer, vmf->pgoff, 0);
 	vm_fault_t result;
 
 	if (IS_ERR(page))
 		return vmf_error(PTR_ERR(page));
 	result = vmf_insert_page(vmf->vma, vmf->address & PAGE_MASK, page);
-	bp_evicted_page_put(page, false);
+	bp_space_put_page(page, false);
 	return result;
 }
 
@@ -87,16 +71,12 @@ int bp_movable_mmap(struct bp_buffer *buffer, struct vm_area_struct *vma)
 {
 	const struct bp_region *region = &buffer->pool->region;
 	struct file *old = vma->vm_file;
-	int err;
+	int err = bp_space_prepare(buffer);
 
-	if (mutex_lock_killable(&buffer->lock))
-		return -EINTR;
-	err = bp_space_prepare(buffer);
-	mutex_unlock(&buffer->lock);
 	if (err)
 		return err;
 
-	vma->vm_file = get_file(bp_to_movable(buffer)->space->file);
+	vma->vm_file = get_file(READ_ONCE(bp_to_movable(buffer)->space)->file);
 	fput(old);
 	vm_flags_set(vma, VM_IO | VM_DONTEXPAND | VM_DONTDUMP);
 	vma->vm_page_prot = vm_get_page_prot(vma->vm_flags);

@@ -12,9 +12,11 @@
 #include "buddy/evict.h"
 #include "buddy/idle.h"
 #include "buffer/evict.h"
+#include "buffer/headroom.h"
 #include "buffer/lease.h"
 #include "buffer/room.h"
 #include "buffer/space.h"
+#include "compat.h"
 #include "pool/inspect.h"
 #include "pool/relocate.h"
 #include "region/view.h"
@@ -36,8 +38,27 @@ static int move(struct bp_buffer *buffer, size_t to)
 	return 0;
 }
 
+static void note_refused_eviction(struct bp_pool *pool, struct bp_request *request, u32 obstacles)
+{
+	request->obstacles |= obstacles;
+	request->poll |= obstacles;
+	bp_pool_count_refused_eviction(pool, obstacles);
+}
+
+static int evict(struct bp_buffer *buffer, struct bp_request *request)
+{
+	u32 obstacle;
+	int err = bp_buffer_evict(buffer, &obstacle);
+
+	if (err == -ENOMEM)
+		note_refused_eviction(buffer->pool, request, obstacle);
+	if (err)
+		bp_pool_spare(buffer->pool, &buffer->extent, false);
+	return err ? -EAGAIN : 0;
+}
+
 /* Returns 0, -EINTR, or -EAGAIN if the pool is not as the plan had it. */
-static int take_step(struct bp_buffer *buffer, const size_t *to)
+static int take_step(struct bp_buffer *buffer, struct bp_request *request, const size_t *to)
 {
 	struct bp_extent *extent = &buffer->extent;
 	int err = -EAGAIN;
@@ -46,12 +67,8 @@ static int take_step(struct bp_buffer *buffer, const size_t *to)
 		return -EINTR;
 	if (READ_ONCE(extent->record.holds))
 		bp_pool_spare(buffer->pool, extent, true);
-	else if (to)
-		err = move(buffer, *to);
-	else if (bp_buffer_evict(buffer))
-		bp_pool_spare(buffer->pool, extent, false);
 	else
-		err = 0;
+		err = to ? move(buffer, *to) : evict(buffer, request);
 	mutex_unlock(&buffer->lock);
 	return fatal_signal_pending(current) ? -EINTR : err;
 }
@@ -62,7 +79,7 @@ static bool get_buffer(struct bp_extent *extent)
 }
 
 /* Moves the buffer @id to the offset *@to, or evicts it for NULL. One that is gone is fine. */
-static int displace(struct bp_pool *pool, u64 id, const size_t *to)
+static int displace(struct bp_pool *pool, struct bp_request *request, u64 id, const size_t *to)
 {
 	struct bp_extent *extent;
 	struct bp_buffer *buffer;
@@ -76,7 +93,7 @@ static int displace(struct bp_pool *pool, u64 id, const size_t *to)
 	if (!extent)
 		return 0;
 	buffer = container_of(extent, struct bp_buffer, extent);
-	err = take_step(buffer, to);
+	err = take_step(buffer, request, to);
 	bp_buffer_put(buffer);
 	return err;
 }
@@ -118,7 +135,8 @@ static int carry_out_moves(const struct job *job, u32 pages)
 		const struct buddy_item *item = &job->layout.items[step->item];
 		size_t to = (size_t)step->to << PAGE_SHIFT;
 
-		err = take_idle(job, step->to, item->pages) ?: displace(job->pool, item->id, &to);
+		err = take_idle(job, step->to, item->pages) ?:
+		      displace(job->pool, job->request, item->id, &to);
 	}
 	return err;
 }
@@ -130,8 +148,32 @@ static int carry_out_evictions(const struct job *job)
 	int err = 0;
 
 	for (; !err && step < job->plan->steps + job->plan->count; step++)
-		err = displace(job->pool, job->layout.items[step->item].id, NULL);
+		err = displace(job->pool, job->request, job->layout.items[step->item].id, NULL);
 	return err ?: -EAGAIN;
+}
+
+/* Tells the planner how much each owner's cgroup, and the machine, can take. */
+static void set_budgets(struct job *job)
+{
+	struct buddy_item *item;
+
+	job->layout.budgeted = true;
+	job->layout.budget = bp_headroom_of_machine(BP_FULL_MARGIN);
+	for (item = job->layout.items; item < job->layout.items + job->layout.count; item++) {
+		struct bp_extent *extent = NULL;
+		struct bp_buffer *buffer;
+
+		item->budget = U32_MAX;
+		if (item->freedom == BUDDY_EVICTABLE)
+			extent = bp_pool_get_movable(job->pool, item->id, get_buffer);
+		if (IS_ERR_OR_NULL(extent))
+			continue;
+		buffer = container_of(extent, struct bp_buffer, extent);
+		item->payer = bp_memcg_id(bp_to_movable(buffer)->memcg);
+		item->budget = bp_headroom_of_cgroup(bp_to_movable(buffer)->memcg, BP_FULL_MARGIN);
+		bp_buffer_put(buffer);
+		cond_resched();
+	}
 }
 
 /* end_job() follows in any case. */
@@ -145,19 +187,25 @@ static int start_job(struct job *job)
 		return any_idle;
 	job->layout = job->all;
 	if (any_idle) {
-		job->layout.items = kvmalloc_array(count, sizeof(*job->all.items), GFP_KERNEL);
+		job->layout.items = kvmalloc_array(count, sizeof(*job->all.items),
+						   GFP_KERNEL | BP_GFP_NO_KILL);
 		if (!job->layout.items)
 			return -ENOMEM;
 		buddy_layout_without_idle(&job->all, &job->layout);
 	}
-	job->plan = kvmalloc(buddy_plan_size(count), GFP_KERNEL);
+	job->plan = kvzalloc(buddy_plan_size(count), GFP_KERNEL | BP_GFP_NO_KILL);
 	if (!pool->bounce)
-		pool->bounce = kmalloc(BP_BOUNCE_SIZE, GFP_KERNEL);
+		pool->bounce = kmalloc(BP_BOUNCE_SIZE, GFP_KERNEL | BP_GFP_NO_KILL);
+	set_budgets(job);
 	return job->plan && pool->bounce ? 0 : -ENOMEM;
 }
 
 static int end_job(struct job *job, int err)
 {
+	if (job->plan)
+		note_refused_eviction(job->pool, job->request,
+				      (job->plan->payer_short ? BUDDYPOOL_IOC_OBSTACLE_CGROUP : 0) |
+				      (job->plan->total_short ? BUDDYPOOL_IOC_OBSTACLE_MEMORY : 0));
 	kvfree(job->plan);
 	if (job->layout.items != job->all.items)
 		kvfree(job->layout.items);
@@ -246,7 +294,7 @@ static int clear_for_growth(struct job *job, struct bp_buffer *buffer, size_t si
 		return -ENOSPC;
 	err = clear(job, size, align);
 	to = (size_t)job->plan->start << PAGE_SHIFT;
-	return err ?: displace(job->pool, record->id, &to);
+	return err ?: displace(job->pool, job->request, record->id, &to);
 }
 
 /* The same for a buffer that is to grow where it then is, while others are kept out. */

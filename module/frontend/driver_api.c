@@ -224,7 +224,7 @@ EXPORT_SYMBOL_GPL(buddypool_buf_alloc_flags);
  */
 int buddypool_buf_hold(struct buddypool_buf *buf)
 {
-	return bp_buffer_hold(&buf->buffer, NULL);
+	return bp_buffer_hold(&buf->buffer, 0, NULL);
 }
 EXPORT_SYMBOL_GPL(buddypool_buf_hold);
 
@@ -275,8 +275,9 @@ EXPORT_SYMBOL_GPL(buddypool_buf_size);
  * than 16 MiB. For such a pool, the first call maps the buffer.
  *
  * Context: Any context, but process context for a call that maps.
- * Return: a pointer that is valid until the buffer is freed. NULL if mapping
- * fails, and for I/O memory, which dma_buf_vmap() gives access to.
+ * Return: a pointer that is valid until the buffer is freed, or for a movable
+ * buffer until its last hold ends. NULL if mapping fails, for a movable buffer
+ * that is not held, and for I/O memory, which dma_buf_vmap() gives access to.
  */
 void *buddypool_buf_vaddr(const struct buddypool_buf *buf)
 {

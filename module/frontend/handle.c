@@ -80,7 +80,7 @@ static void destroy(struct bp_handle *handle)
 	struct hlist_node *next;
 
 	hlist_for_each_entry_safe(holder, next, &handle->holders, link)
-		bp_holder_end(holder, handle->leased ? NULL : handle->buffer);
+		bp_holder_destroy(holder, handle->leased ? NULL : handle->buffer);
 	if (handle->leased)
 		bp_lease_put(handle->lease);
 	else
@@ -88,20 +88,63 @@ static void destroy(struct bp_handle *handle)
 	kfree(handle);
 }
 
+/* Ends the holds of processes that have exited, and those of @process, which may be NULL. */
+void bp_handles_end_holds(struct bp_handles *handles, const struct pid *process)
+{
+	struct buddy_range rest = { 0, U64_MAX };
+	struct bp_handle *handle;
+
+	do {
+		struct bp_buffer *buffer = NULL;
+		struct bp_holder *holder = NULL;
+
+		spin_lock(&handles->lock);
+		handle = to_handle(rb_find_first(&rest, &handles->tree, compare_range));
+		if (handle)
+			hlist_for_each_entry(holder, &handle->holders, link)
+				if (holder->process == process || bp_holder_has_exited(holder))
+					break;
+		if (holder) {
+			hlist_del(&holder->link);
+			buffer = handle->leased ? NULL : bp_buffer_get(handle->buffer);
+		} else if (handle) {
+			rest.start = offsets(handle).end;
+		}
+		spin_unlock(&handles->lock);
+		if (holder)
+			bp_holder_destroy(holder, buffer);
+		if (buffer)
+			bp_buffer_put(buffer);
+		cond_resched();
+	} while (handle);
+}
+
+static void end_dead_holds_work(struct work_struct *work)
+{
+	bp_handles_end_holds(container_of(work, struct bp_handles, on_exit), NULL);
+}
+
 void bp_handles_init(struct bp_handles *handles)
 {
 	spin_lock_init(&handles->lock);
 	handles->tree = RB_ROOT;
+	INIT_WORK(&handles->on_exit, end_dead_holds_work);
 }
 
+/* Holders can queue the work until they are destroyed, so it must find the tree empty. */
 void bp_handles_destroy(struct bp_handles *handles)
 {
 	struct bp_handle *handle, *next;
+	struct rb_root tree = RB_ROOT;
 
-	rbtree_postorder_for_each_entry_safe(handle, next, &handles->tree, node) {
+	spin_lock(&handles->lock);
+	swap(tree, handles->tree);
+	spin_unlock(&handles->lock);
+	rbtree_postorder_for_each_entry_safe(handle, next, &tree, node) {
 		destroy(handle);
 		cond_resched();
 	}
+	cancel_work_sync(&handles->on_exit);
 }
 
 /* Inserts @handle and returns 0, or returns the first offset that might suit it. */
@@ -277,63 +320,52 @@ bool bp_handle_peek(struct bp_handles *handles, u64 *pgoff, struct bp_record *re
 	return handle;
 }
 
-/* Passes a hold of the handle's buffer to the handle, to end with it or with @owner. */
-int bp_handle_add_hold(struct bp_handles *handles, u64 id, const void *owner)
+/* Passes a hold of grant->buffer to its handle, to end with that or with the current process. */
+int bp_handle_add_hold(struct bp_handles *handles, const struct bp_grant *grant)
 {
-	struct bp_holder *spare = kzalloc(sizeof(*spare), GFP_KERNEL_ACCOUNT);
+	struct bp_holder *holder, *spare;
 	struct bp_handle *handle;
 
+	spare = bp_holder_create(grant->leased ? grant->buffer : NULL, &handles->on_exit);
 	if (!spare)
 		return -ENOMEM;
 	spin_lock(&handles->lock);
-	handle = find(handles, id);
-	if (handle)
-		bp_holder_add(&handle->holders, owner, &spare);
+	handle = find(handles, grant->id);
+	if (handle) {
+		holder = bp_holder_find(&handle->holders);
+		if (!holder) {
+			swap(holder, spare);
+			hlist_add_head(&holder->link, &handle->holders);
+		}
+		holder->count++;
+	}
 	spin_unlock(&handles->lock);
-	kfree(spare);
+	if (spare)
+		bp_holder_destroy(spare, NULL);
 	return handle ? 0 : -ENOENT;
 }
 
-/* Ends one of @owner's holds. -EINVAL if it has none. */
-int bp_handle_release(struct bp_handles *handles, u64 id, const void *owner)
+/* Ends one of the current process's holds. -EINVAL if it has none. */
+int bp_handle_release(struct bp_handles *handles, u64 id)
 {
+	struct bp_holder *holder;
 	struct bp_handle *handle;
-	int err;
+	bool last = false;
 
 	spin_lock(&handles->lock);
 	handle = find(handles, id);
-	err = !handle ? -ENOENT : bp_holder_subtract(&handle->holders, owner) ? 0 : -EINVAL;
-	if (!err && !handle->leased)
-		bp_buffer_release(handle->buffer);
+	holder = handle ? bp_holder_find(&handle->holders) : NULL;
+	if (holder) {
+		last = !--holder->count;
+		if (last)
+			hlist_del(&holder->link);
+		if (!handle->leased)
+			bp_buffer_release(handle->buffer);
+	}
 	spin_unlock(&handles->lock);
-	return err;
-}
-
-/* Ends all of @owner's holds. */
-void bp_handles_release_all(struct bp_handles *handles, const void *owner)
-{
-	struct buddy_range rest = { 0, U64_MAX };
-	struct bp_handle *handle;
-
-	do {
-		struct bp_buffer *buffer = NULL;
-		struct bp_holder *holder = NULL;
-
-		spin_lock(&handles->lock);
-		handle = to_handle(rb_find_first(&rest, &handles->tree, compare_range));
-		if (handle) {
-			rest.start = offsets(handle).end;
-			holder = bp_holder_remove(&handle->holders, owner);
-		}
-		if (holder && !handle->leased)
-			buffer = bp_buffer_get(handle->buffer);
-		spin_unlock(&handles->lock);
-		if (holder)
-			bp_holder_end(holder, buffer);
-		if (buffer)
-			bp_buffer_put(buffer);
-		cond_resched();
-	} while (handle);
+	if (last)
+		bp_holder_destroy(holder, NULL);
+	return !handle ? -ENOENT : holder ? 0 : -EINVAL;
 }
 
 /*

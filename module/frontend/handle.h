@@ -11,10 +11,12 @@
  * struct bp_handles - a table of handles
  * @lock: protects @tree
  * @tree: the handles, by mmap offset
+ * @on_exit: ends the holds of processes that have exited
  */
 struct bp_handles {
 	spinlock_t lock;	/* outside the pool's lock */
 	struct rb_root tree;
+	struct work_struct on_exit;
 };
 
 /**
@@ -59,9 +61,9 @@ int bp_handle_get_at(struct bp_handles *handles, u64 pgoff, struct bp_grant *gra
 struct bp_lease *bp_handle_get_lease(struct bp_handles *handles, u64 id);
 bool bp_handle_peek(struct bp_handles *handles, u64 *pgoff, struct bp_record *record);
 
-int bp_handle_add_hold(struct bp_handles *handles, u64 id, const void *owner);
-int bp_handle_release(struct bp_handles *handles, u64 id, const void *owner);
-void bp_handles_release_all(struct bp_handles *handles, const void *owner);
+int bp_handle_add_hold(struct bp_handles *handles, const struct bp_grant *grant);
+int bp_handle_release(struct bp_handles *handles, u64 id);
+void bp_handles_end_holds(struct bp_handles *handles, const struct pid *process);
 
 int bp_handle_begin_trade(struct bp_handles *handles, struct bp_trade *trade,
 			  struct bp_grant *grant, u64 size);

@@ -1,59 +1,68 @@
 // SPDX-License-Identifier: GPL-2.0-only
+#include <linux/sched/signal.h>
 #include <linux/slab.h>
 
 #include "buffer/hold.h"
+#include "compat.h"
 #include "frontend/holder.h"
 
-static struct bp_holder *find(struct hlist_head *holders, const void *owner)
+static int queue_on_exit(struct wait_queue_entry *exit, unsigned int mode, int flags, void *key)
 {
-	struct bp_holder *holder;
-
-	hlist_for_each_entry(holder, holders, link)
-		if (holder->owner == owner)
-			return holder;
-	return NULL;
+	queue_work(bp_unbound_wq, exit->private);
+	return 0;
 }
 
-/* Counts a hold. For a new @owner it takes the zeroed *@spare, and leaves NULL there. */
-void bp_holder_add(struct hlist_head *holders, const void *owner, struct bp_holder **spare)
+/*
+ * For the current process, with a count of 0. Most processes close the file as they end,
+ * but one that shares its descriptors with another does not. @on_exit is queued for that.
+ */
+struct bp_holder *bp_holder_create(struct bp_buffer *recyclable, struct work_struct *on_exit)
 {
-	struct bp_holder *holder = find(holders, owner);
+	struct bp_holder *holder = kzalloc(sizeof(*holder), GFP_KERNEL_ACCOUNT);
 
-	if (!holder) {
-		swap(holder, *spare);
-		holder->owner = owner;
-		hlist_add_head(&holder->link, holders);
-	}
-	holder->count++;
-}
-
-/* Counts one hold out, if @owner has any. */
-bool bp_holder_subtract(struct hlist_head *holders, const void *owner)
-{
-	struct bp_holder *holder = find(holders, owner);
-
-	if (!holder || !holder->count)
-		return false;
-	holder->count--;
-	return true;
-}
-
-/* Returns what bp_holder_end() is to be given once the list is unlocked, or NULL. */
-struct bp_holder *bp_holder_remove(struct hlist_head *holders, const void *owner)
-{
-	struct bp_holder *holder = find(holders, owner);
-
-	if (holder)
-		hlist_del(&holder->link);
+	if (!holder)
+		return NULL;
+	holder->process = get_pid(task_tgid(current));
+	holder->recyclable = recyclable ? bp_buffer_get(recyclable) : NULL;
+	init_waitqueue_func_entry(&holder->exit, queue_on_exit);
+	holder->exit.private = on_exit;
+	add_wait_queue(&holder->process->wait_pidfd, &holder->exit);
 	return holder;
 }
 
-/* A recyclable buffer cannot move, so its holds are only counted, and @buffer is NULL for it. */
-void bp_holder_end(struct bp_holder *holder, struct bp_buffer *buffer)
+/* Ends its holds of @buffer, which is NULL for a recyclable one. @holder is in no list. */
+void bp_holder_destroy(struct bp_holder *holder, struct bp_buffer *buffer)
 {
 	while (buffer && holder->count--) {
 		bp_buffer_release(buffer);
 		cond_resched();
 	}
+	if (holder->recyclable)
+		bp_buffer_put(holder->recyclable);
+	remove_wait_queue(&holder->process->wait_pidfd, &holder->exit);
+	put_pid(holder->process);
 	kfree(holder);
+}
+
+/* The current process's, or NULL. */
+struct bp_holder *bp_holder_find(struct hlist_head *holders)
+{
+	struct bp_holder *holder;
+
+	hlist_for_each_entry(holder, holders, link)
+		if (holder->process == task_tgid(current))
+			return holder;
+	return NULL;
+}
+
+bool bp_holder_has_exited(const struct bp_holder *holder)
+{
+	struct task_struct *leader;
+	bool exited;
+
+	rcu_read_lock();
+	leader = pid_task(holder->process, PIDTYPE_TGID);
+	exited = !leader || !atomic_read(&leader->signal->live);
+	rcu_read_unlock();
+	return exited;
 }

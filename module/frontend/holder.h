@@ -8,18 +8,22 @@
 /**
  * struct bp_holder - the holds that one process has through one handle
  * @link: in the handle's list
- * @owner: stands for the process
- * @count: its holds
+ * @process: a reference to its thread group's id
+ * @count: its holds, at least one
+ * @recyclable: for such a buffer, a reference, which keeps the pool from taking it back
+ * @exit: on @process's queue of pidfds, to queue a work when the process has ended
  */
 struct bp_holder {
 	struct hlist_node link;
-	const void *owner;
+	struct pid *process;
 	unsigned long count;
+	struct bp_buffer *recyclable;
+	struct wait_queue_entry exit;
 };
 
-void bp_holder_add(struct hlist_head *holders, const void *owner, struct bp_holder **spare);
-bool bp_holder_subtract(struct hlist_head *holders, const void *owner);
-struct bp_holder *bp_holder_remove(struct hlist_head *holders, const void *owner);
-void bp_holder_end(struct bp_holder *holder, struct bp_buffer *buffer);
+struct bp_holder *bp_holder_create(struct bp_buffer *recyclable, struct work_struct *on_exit);
+void bp_holder_destroy(struct bp_holder *holder, struct bp_buffer *buffer);
+struct bp_holder *bp_holder_find(struct hlist_head *holders);
+bool bp_holder_has_exited(const struct bp_holder *holder);
 
 #endif

@@ -2,6 +2,7 @@
 /* The native node, /dev/buddypool/<name>. pool_ioctl.c has its ioctls. */
 #include <linux/fdtable.h>
 #include <linux/module.h>
+#include <linux/sched/signal.h>
 #include <linux/slab.h>
 
 #include "buffer/mmap.h"
@@ -125,13 +126,31 @@ static int is_same(const void *wanted, struct file *file, unsigned int fd)
 	return file == wanted;
 }
 
+/* Each thread may have a table of its own. One that exits clears its pointer before it flushes. */
+static bool process_has_descriptor(struct file *file)
+{
+	struct task_struct *thread;
+	bool found = false;
+
+	rcu_read_lock();
+	for_each_thread(current, thread) {
+		task_lock(thread);
+		found = iterate_fd(thread->files, 0, is_same, file);
+		task_unlock(thread);
+		if (found)
+			break;
+	}
+	rcu_read_unlock();
+	return found;
+}
+
 /* The file may live on in a parent or a child. A process's holds end with its last descriptor. */
 static int pool_flush(struct file *file, fl_owner_t files)
 {
 	struct bp_pool_file *opened = file->private_data;
 
-	if (current->flags & PF_EXITING || !iterate_fd(files, 0, is_same, file))
-		bp_handles_release_all(&opened->handles, files);
+	if (!process_has_descriptor(file))
+		bp_handles_end_holds(&opened->handles, task_tgid(current));
 	return 0;
 }
 

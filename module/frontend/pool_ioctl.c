@@ -5,6 +5,7 @@
 
 #include "buffer/create.h"
 #include "buffer/dmabuf.h"
+#include "buffer/evict.h"
 #include "buffer/hold.h"
 #include "buffer/resize.h"
 #include "compat.h"
@@ -77,7 +78,10 @@ static u32 features(const struct bp_pool *pool)
 	       (bp_dma_is_gone(&pool->dma) ? BUDDYPOOL_IOC_POOL_DEVICE_GONE : 0) |
 	       (pool->region.source->pinnable ? BUDDYPOOL_IOC_POOL_PINNABLE : 0) |
 	       (pool->region.source->has_pages ? BUDDYPOOL_IOC_POOL_ATTACHABLE : 0) |
-	       (BP_HAVE_HUGE_MAPPINGS ? BUDDYPOOL_IOC_POOL_HUGE : 0);
+	       (BP_HAVE_HUGE_MAPPINGS ? BUDDYPOOL_IOC_POOL_HUGE : 0) |
+	       (bp_pool_can_evict(pool) ? BUDDYPOOL_IOC_POOL_EVICTABLE : 0) |
+	       BUDDYPOOL_IOC_POOL_TELLS_KINDS | BUDDYPOOL_IOC_POOL_MOVABLE |
+	       BUDDYPOOL_IOC_POOL_RECYCLABLE;
 }
 
 static int ioctl_pool_info(struct bp_call *call)
@@ -316,7 +320,6 @@ static int ioctl_sync(struct bp_call *call)
 	return err;
 }
 
-/* Threads share their table of files, and a child of fork() does not. */
 static int ioctl_hold(struct bp_call *call)
 {
 	struct bp_handles *handles = &opened_by(call)->handles;
@@ -328,10 +331,10 @@ static int ioctl_hold(struct bp_call *call)
 	if (err)
 		return err;
 	arg->out_failure = (struct buddypool_ioc_failure){};
-	err = bp_buffer_hold(grant.buffer, &arg->out_failure);
+	err = bp_buffer_hold(grant.buffer, arg->deadline_ns, &arg->out_failure);
 	if (!err) {
 		arg->out_addr = reported(grant.buffer->pool, bp_buffer_addr(grant.buffer));
-		err = bp_call_reply(call) ?: bp_handle_add_hold(handles, grant.id, current->files);
+		err = bp_call_reply(call) ?: bp_handle_add_hold(handles, &grant);
 		if (err)
 			bp_buffer_release(grant.buffer);
 	} else if (arg->out_failure.cause) {
@@ -345,7 +348,7 @@ static int ioctl_release(struct bp_call *call)
 {
 	struct buddypool_ioc_release *arg = call->arg;
 
-	return bp_handle_release(&opened_by(call)->handles, arg->handle, current->files);
+	return bp_handle_release(&opened_by(call)->handles, arg->handle);
 }
 
 /* A resize cannot be undone, so the program is told of its success beforehand. */

@@ -54,6 +54,8 @@ static MOVING_ATTR(moves);
 static MOVING_ATTR(moved_bytes);
 static MOVING_ATTR(evictions);
 static MOVING_ATTR(evicted_bytes);
+static MOVING_ATTR(evictions_refused_cgroup);
+static MOVING_ATTR(evictions_refused_memory);
 
 static ssize_t idle_show(struct device *dev, struct device_attribute *attr, char *buf)
 {
@@ -138,6 +140,8 @@ static struct attribute *attrs[] = {
 	&stat_moved_bytes.attr.attr,
 	&stat_evictions.attr.attr,
 	&stat_evicted_bytes.attr.attr,
+	&stat_evictions_refused_cgroup.attr.attr,
+	&stat_evictions_refused_memory.attr.attr,
 	&dev_attr_idle.attr,
 	&stat_takes.attr.attr,
 	&stat_taken_bytes.attr.attr,

@@ -4,10 +4,10 @@
 #include <linux/sched/mm.h>
 #include <linux/sched/signal.h>
 #include <linux/slab.h>
-#include <linux/time_namespace.h>
 
 #include "pool/alloc.h"
 #include "pool/relocate.h"
+#include "pool/wait.h"
 
 #define POLL_NS	(100 * NSEC_PER_MSEC)
 
@@ -19,6 +19,7 @@ enum remedy {
 	TAKE_TURNS,
 	MAKE_ROOM,
 	WAIT,
+	WAIT_FOR_RESTORE,
 };
 
 /**
@@ -32,7 +33,6 @@ enum remedy {
  * @no_room: nor can any be made
  * @frees: &bp_pool.frees at the last try
  * @surveyed: the same at the try before @no_room was found
- * @left: the time until the deadline, at the last try
  * @zeroing: after success, what is still to be zeroed
  */
 struct attempt {
@@ -45,7 +45,6 @@ struct attempt {
 	bool no_room;
 	unsigned long frees;
 	unsigned long surveyed;
-	ktime_t left;
 	struct bp_zero_job zeroing;
 };
 
@@ -67,15 +66,6 @@ static bool can_ever_fit(const struct bp_pool *pool, const struct bp_request *re
 	}
 	return request->size <= pool->region.size &&
 	       round_up(region.start, align) + pages <= region.end;
-}
-
-static ktime_t time_left(const struct bp_request *request)
-{
-	struct timespec64 now;
-
-	ktime_get_ts64(&now);
-	timens_add_monotonic(&now);
-	return ktime_sub(min_t(u64, request->deadline_ns, KTIME_MAX), timespec64_to_ktime(now));
 }
 
 /* Making room allocates memory, and waits for others that do. */
@@ -109,6 +99,8 @@ static int weigh_refusal(struct attempt *attempt, int err)
 	struct bp_request *request = attempt->request;
 	struct bp_pool *pool = attempt->pool;
 
+	if (err == -EALREADY)
+		return attempt->extent->record.restoring ? WAIT_FOR_RESTORE : err;
 	if (err == -EBUSY)
 		return TAKE_TURNS;
 	if (err == -ENOENT)
@@ -124,8 +116,7 @@ static int weigh_refusal(struct attempt *attempt, int err)
 			bp_idle_take_later(pool, request);
 	}
 	if (err == -ENOMEM && request->deadline_ns && can_ever_fit(pool, request)) {
-		attempt->left = time_left(request);
-		if (attempt->left > 0)
+		if (bp_time_left(request->deadline_ns) > 0)
 			return WAIT;
 		err = -ETIMEDOUT;
 	}
@@ -145,7 +136,10 @@ static int try_to_place(struct attempt *attempt)
 	if (pool->search != &attempt->search && pool->frees != attempt->frees)
 		attempt->search.from = 0;
 	attempt->frees = pool->frees;
-	if (pool->room_maker && pool->room_maker != current && can_take_turns(attempt->request))
+	if (attempt->request->restores && !attempt->extent->record.evicted)
+		result = -EALREADY;
+	else if (pool->room_maker && pool->room_maker != current &&
+		 can_take_turns(attempt->request))
 		result = -EBUSY;
 	else
 		result = bp_extent_place(pool, attempt->extent, attempt->request, &attempt->search);
@@ -225,29 +219,18 @@ static int reap(struct attempt *attempt)
 	return 0;
 }
 
-static bool worth_another_try(const struct attempt *attempt)
-{
-	struct bp_pool *pool = attempt->pool;
-	bool freed;
-
-	spin_lock_irq(&pool->lock);
-	freed = pool->frees != (attempt->no_room ? attempt->surveyed : attempt->frees);
-	spin_unlock_irq(&pool->lock);
-	return freed || bp_dma_is_gone(&pool->dma);
-}
-
 static int wait_for_room(struct attempt *attempt)
 {
-	if (attempt->request->poll)
-		attempt->left = min_t(ktime_t, attempt->left, POLL_NS);
-	/* The macro reads its timer's task, which the timer clears, with a plain load. */
-	data_race(wait_event_interruptible_hrtimeout(attempt->pool->room,
-						     worth_another_try(attempt), attempt->left));
+	struct bp_request *request = attempt->request;
+	int err = bp_wait_for_change(attempt->pool,
+				     attempt->no_room ? attempt->surveyed : attempt->frees,
+				     request->deadline_ns, request->poll ? POLL_NS : KTIME_MAX);
+
 	attempt->reaped = false;
 	attempt->no_room = false;
-	attempt->request->poll = false;
-	/* As with poll(), a handler interrupts; a stop, or io_uring's task work, does not. */
-	return signal_pending(current) ? -ERESTARTNOHAND : 0;
+	request->poll = false;
+	/* The next try finds the cause of a refusal, and counts it. */
+	return err == -ETIMEDOUT ? 0 : err;
 }
 
 /* Returns 0, an error, or an enum remedy other than SEARCH. */
@@ -313,6 +296,9 @@ static int keep_trying(struct attempt *attempt)
 			result = add_account(attempt);
 		else if (result == REAP)
 			result = reap(attempt);
+		else if (result == WAIT_FOR_RESTORE)
+			result = bp_wait_for_change(attempt->pool, attempt->frees,
+						    attempt->request->deadline_ns, KTIME_MAX);
 		else
 			result = wait_for_room(attempt);
 	} while (!result);
@@ -343,12 +329,13 @@ static void note_owner(struct bp_record *record, const struct bp_request *reques
 /*
  * Fills in @extent with zeroed memory. @extent starts a zeroed kmalloc()
  * object. If this succeeds, the pool frees that, some time after bp_pool_free().
- * It may also be one that is evicted, and stays so after a failure.
+ * It may also be one that is evicted, and stays so after a failure; -EALREADY if
+ * another request has restored it.
  */
 int bp_pool_alloc(struct bp_pool *pool, struct bp_extent *extent, struct bp_request *request)
 {
 	struct attempt attempt = { .pool = pool, .extent = extent, .request = request };
-	bool returns = extent->record.evicted;
+	bool returns = request->restores;
 	int err = check_request(request);
 	unsigned long flags;
 

@@ -167,6 +167,7 @@ int bp_extent_place(struct bp_pool *pool, struct bp_extent *extent, struct bp_re
 	pool->events++;
 	if (record->evicted) {
 		record->evicted = false;
+		record->restoring = true;
 		pool->moving.evicted -= size;
 		trace_buddypool_restore(pool, record, record->offset);
 	} else {
@@ -191,6 +192,7 @@ void bp_extent_evict(struct bp_pool *pool, struct bp_extent *extent)
 
 	bp_extent_give_range(pool, record->offset, bp_extent_cost(pool, record->size));
 	record->evicted = true;
+	record->restoring = false;
 	pool->moving.evicted += record->size;
 	pool->events++;
 	trace_buddypool_evict(pool, record, record->offset);

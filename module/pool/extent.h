@@ -23,6 +23,7 @@
  * @freedom: an enum buddy_freedom; constant
  * @quarantined: it has been freed, but a page is still pinned
  * @evicted: it has no pages, and @offset means nothing
+ * @restoring: it has pages again, but its data has yet to be copied there
  * @holds: how many keep it where it is
  * @used: &bp_moving.clock at its last use
  * @stayed_in: the last &bp_pool.round in which it turned out to be held
@@ -42,6 +43,7 @@ struct bp_record {
 	u8 freedom;
 	bool quarantined;
 	bool evicted;
+	bool restoring;
 	unsigned long holds;
 	u64 used;
 	u32 stayed_in;
@@ -80,6 +82,7 @@ struct bp_extent {
  * @gfp: for the bookkeeping; also says whether the allocation may sleep
  * @kernel: the owner is a driver, and not the current process
  * @freedom: whether the extent may be moved or evicted
+ * @restores: the extent exists, and has been evicted
  * @only_idle: @make_room must neither move nor evict
  * @poll: @make_room has seen memory that may come free with no word of it
  * @make_room: takes back, moves or evicts others. Returns 0 if it has made room, -EAGAIN
@@ -96,6 +99,7 @@ struct bp_request {
 	const char *name;
 	gfp_t gfp;
 	bool kernel;
+	bool restores;
 	bool only_idle;
 	bool poll;
 	enum buddy_freedom freedom;

@@ -28,6 +28,8 @@
  * @moved_bytes: what those have copied
  * @evictions: how many there have been
  * @evicted_bytes: what those have copied
+ * @evictions_refused_cgroup: how often a buffer stayed because of its owner's limits
+ * @evictions_refused_memory: how often one stayed because the machine was short
  */
 struct bp_moving {
 	struct rb_root extents;
@@ -39,6 +41,8 @@ struct bp_moving {
 	u64 moved_bytes;
 	u64 evictions;
 	u64 evicted_bytes;
+	u64 evictions_refused_cgroup;
+	u64 evictions_refused_memory;
 };
 
 /**

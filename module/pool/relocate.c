@@ -138,6 +138,32 @@ void bp_pool_evict(struct bp_pool *pool, struct bp_extent *extent)
 	spin_unlock_irq(&pool->lock);
 }
 
+/* After a failed restore, the extent loses its place again. Other holds wait for either. */
+void bp_pool_end_restore(struct bp_pool *pool, struct bp_extent *extent, bool done)
+{
+	struct bp_record *record = &extent->record;
+	size_t unmarked = done ? 0 : bp_zero_mark_most(pool, record);
+
+	spin_lock_irq(&pool->lock);
+	if (done) {
+		record->restoring = false;
+		bp_extent_wake_waiters(pool);
+	} else {
+		bp_zero_mark(pool, record->offset, unmarked);
+		bp_extent_evict(pool, extent);
+	}
+	spin_unlock_irq(&pool->lock);
+}
+
+/* Counts that an eviction was refused for each of the BUDDYPOOL_IOC_OBSTACLE_* in @obstacles. */
+void bp_pool_count_refused_eviction(struct bp_pool *pool, u32 obstacles)
+{
+	spin_lock_irq(&pool->lock);
+	pool->moving.evictions_refused_cgroup += !!(obstacles & BUDDYPOOL_IOC_OBSTACLE_CGROUP);
+	pool->moving.evictions_refused_memory += !!(obstacles & BUDDYPOOL_IOC_OBSTACLE_MEMORY);
+	spin_unlock_irq(&pool->lock);
+}
+
 static int change_size(struct bp_pool *pool, struct bp_extent *extent, size_t size, u64 *over_quota)
 {
 	struct bp_record *record = &extent->record;

@@ -66,10 +66,12 @@ int bp_pool_survey(struct bp_pool *pool, struct buddy_layout *layout, u32 *obsta
 	spin_unlock_irq(&pool->lock);
 
 	*layout = (struct buddy_layout) { .region = pool->buddy.region };
-	layout->items = kvmalloc_array(survey.room, sizeof(*layout->items), GFP_KERNEL);
+	layout->items = kvmalloc_array(survey.room, sizeof(*layout->items),
+				       GFP_KERNEL | BP_GFP_NO_KILL);
 	if (!layout->items)
 		return -ENOMEM;
 	err = bp_pool_walk(pool, add_item, &survey);
-	*obstacles = can_move ? survey.obstacles : 0;
+	*obstacles &= ~(BUDDYPOOL_IOC_OBSTACLE_ORDINARY | BUDDYPOOL_IOC_OBSTACLE_HELD);
+	*obstacles |= can_move ? survey.obstacles : 0;
 	return err ?: buddy_layout_sort(layout) ? 0 : -EAGAIN;
 }

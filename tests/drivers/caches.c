@@ -7,7 +7,8 @@
  * A write-back copies the lines that the CPU has changed into RAM, and an
  * invalidation copies RAM over the CPU's view, as arm64 does them. /dev/caches
  * is a device: it reads and writes RAM alone, at physical addresses. A store of
- * the value that a line has already is not noticed.
+ * the value that a line has already is not noticed. An uncached vmap() gets the
+ * pages of RAM.
  *
  * Without size=, on any architecture, this only counts.
  */
@@ -28,6 +29,10 @@ static ulong calls, bytes;
 module_param(calls, ulong, 0644);
 module_param(bytes, ulong, 0644);
 
+/* The bytes that have been invalidated, each of which another CPU might just have stored. */
+static ulong invalidated;
+module_param(invalidated, ulong, 0644);
+
 static DEFINE_RAW_SPINLOCK(lock);
 static u8 *ram;
 static u8 *clean;	/* each line as it was when it last agreed with RAM */
@@ -39,6 +44,7 @@ static void pass_over(ulong start, ulong len, bool invalidate)
 	raw_spin_lock_irqsave(&lock, flags);
 	calls++;
 	bytes += len;
+	invalidated += invalidate ? len : 0;
 	for (at = max(round_down(start, LINE), base); at < end; at += LINE) {
 		bool partial = at < start || at + LINE > start + len;
 		u8 *view = phys_to_virt(at);
@@ -75,6 +81,22 @@ static int for_cpu(struct kprobe *probe, struct pt_regs *regs)
 	return 0;
 }
 
+static int for_vmap(struct kprobe *probe, struct pt_regs *regs)
+{
+	struct page **pages = (void *)(ulong)ARGUMENT(regs, 0);
+	uint count = ARGUMENT(regs, 1), i;
+
+	if (ARGUMENT(regs, 3) != pgprot_val(pgprot_writecombine(PAGE_KERNEL)))
+		return 0;
+	for (i = 0; i < count; i++) {
+		ulong offset = PFN_PHYS(page_to_pfn(pages[i])) - base;
+
+		if (offset < size)
+			pages[i] = vmalloc_to_page(ram + offset);
+	}
+	return 0;
+}
+
 #ifdef BP_HAVE_ARCHDATA_COHERENT
 #define SYNC(target)	"arm_dma_sync_single_for_" target
 #else
@@ -82,15 +104,16 @@ static int for_cpu(struct kprobe *probe, struct pt_regs *regs)
 #endif
 
 /* RISC-V keeps the start of each function for ftrace. */
-#define PROBE(target, handler) {			\
-	.symbol_name = SYNC(target),			\
+#define PROBE(symbol, handler) {			\
+	.symbol_name = symbol,				\
 	.offset = 8 * IS_ENABLED(CONFIG_RISCV),		\
 	.pre_handler = handler,				\
 }
 
-static struct kprobe device_probe = PROBE("device", for_device);
-static struct kprobe cpu_probe = PROBE("cpu", for_cpu);
-static struct kprobe *probes[] = { &device_probe, &cpu_probe };
+static struct kprobe device_probe = PROBE(SYNC("device"), for_device);
+static struct kprobe cpu_probe = PROBE(SYNC("cpu"), for_cpu);
+static struct kprobe vmap_probe = PROBE("vmap", for_vmap);
+static struct kprobe *probes[] = { &device_probe, &cpu_probe, &vmap_probe };
 
 static ssize_t device_reads(struct file *file, char __user *to, size_t count, loff_t *phys)
 {

@@ -2,6 +2,7 @@
 /* Does for a test what other drivers would do: imports, allocates, and changes the device tree. */
 #include <linux/buddypool_kernel.h>
 #include <linux/dma-resv.h>
+#include <linux/highmem.h>
 #include <linux/iommu.h>
 #include <linux/miscdevice.h>
 #include <linux/of_platform.h>
@@ -34,6 +35,7 @@ struct slot {
 	struct iosys_map map;
 	struct buddypool_buf *buf;
 	struct iommu_domain *domain;
+	bool plain_reference;
 	struct page *pinned, *locked;
 };
 
@@ -190,9 +192,19 @@ static int copy_word(struct slot *slot, struct rig_call *call)
 	return done == sizeof(call->value) ? 0 : -EIO;
 }
 
-static int unpin(struct slot *slot)
+static int unpin(struct slot *slot, u8 value)
 {
-	if (slot->pinned)
+	if (!slot->pinned)
+		return 0;
+	if (value) {
+		void *data = kmap_local_page(slot->pinned);
+
+		memset(data, value, PAGE_SIZE);
+		kunmap_local(data);
+	}
+	if (slot->plain_reference)
+		put_page(slot->pinned);
+	else
 		unpin_user_page(slot->pinned);
 	slot->pinned = NULL;
 	return 0;
@@ -200,8 +212,15 @@ static int unpin(struct slot *slot)
 
 static int pin(struct slot *slot, struct rig_call *call)
 {
-	unpin(slot);
-	return pin_user_pages_fast(call->value, 1, FOLL_WRITE, &slot->pinned) == 1 ? 0 : -EFAULT;
+	int pages;
+
+	unpin(slot, 0);
+	slot->plain_reference = call->flags & RIG_PLAIN_REFERENCE;
+	if (slot->plain_reference)
+		pages = get_user_pages_fast(call->value, 1, FOLL_WRITE, &slot->pinned);
+	else
+		pages = pin_user_pages_fast(call->value, 1, FOLL_WRITE, &slot->pinned);
+	return pages == 1 ? 0 : -EFAULT;
 }
 
 static int unlock_shmem(struct slot *slot)
@@ -223,8 +242,15 @@ static int lock_shmem(struct slot *slot, struct rig_call *call)
 	unlock_shmem(slot);
 	mmap_read_lock(current->mm);
 	vma = find_vma(current->mm, call->value);
-	if (vma && vma->vm_file)
-		page = shmem_read_mapping_page_gfp(vma->vm_file->f_mapping, 0, GFP_KERNEL);
+	if (vma && vma->vm_file) {
+		struct inode *inode = file_inode(vma->vm_file);
+		loff_t size = i_size_read(inode);
+
+		/* The file is empty while its buffer is in the pool. */
+		i_size_write(inode, PAGE_SIZE);
+		page = shmem_read_mapping_page_gfp(inode->i_mapping, 0, GFP_KERNEL);
+		i_size_write(inode, size);
+	}
 	mmap_read_unlock(current->mm);
 	if (IS_ERR(page))
 		return PTR_ERR(page);
@@ -356,7 +382,7 @@ static int run(unsigned int op, struct slot *slot, struct rig_call *call)
 	case RIG_PIN:
 		return pin(slot, call);
 	case RIG_UNPIN:
-		return unpin(slot);
+		return unpin(slot, call->value);
 	case RIG_LOCK_SHMEM:
 		return lock_shmem(slot, call);
 	case RIG_UNLOCK_SHMEM:
@@ -407,7 +433,7 @@ static int rig_release(struct inode *inode, struct file *file)
 		if (slot->in_region)
 			of_reserved_mem_device_release(slot->in_region);
 		put_device(slot->in_region);
-		unpin(slot);
+		unpin(slot, 0);
 		unlock_shmem(slot);
 	}
 	kfree(slots);

@@ -29,7 +29,7 @@ enum rig_op {
 	RIG_ALLOC_ATOMIC,
 	RIG_COPY,		/* @value, to @offset if @dir is DMA_TO_DEVICE, and else from it */
 	RIG_PIN,		/* the page at the pointer in @value, as direct I/O would */
-	RIG_UNPIN,
+	RIG_UNPIN,		/* and first fills the page with @value, unless that is 0 */
 	RIG_LOCK_SHMEM,		/* the first page behind the evictable buffer mapped at @value */
 	RIG_UNLOCK_SHMEM,
 	RIG_PROBE,		/* RIG_ADD_NODE as its buddypool,device's driver would */
@@ -44,6 +44,7 @@ enum rig_lock {
 };
 
 #define RIG_COHERENT	1	/* for RIG_IMPORT */
+#define RIG_PLAIN_REFERENCE	1	/* for RIG_PIN */
 
 struct rig_call {
 	__u32 slot;

@@ -213,6 +213,30 @@ TEST(caches, mapping_and_unmapping_an_attachment)
 	CHECK(all_bytes_are(memory, SIZE, 7));
 }
 
+TEST(caches, unmapping_an_attachment_discards_no_store)
+{
+	char *memory;
+	int dmabuf;
+
+	start_modelled();
+	dmabuf = heap_alloc(SIZE, O_RDWR);
+	memory = map_dmabuf(dmabuf);
+	RIG(RIG_IMPORT, .fd = dmabuf);
+	bracket(dmabuf, DMA_BUF_SYNC_START | DMA_BUF_SYNC_WRITE);
+	memset(memory, 6, SIZE);
+	CHECK_EQ(write_text(CACHES "invalidated", "0"), 0);
+	RIG(RIG_UNIMPORT);
+	CHECK(all_bytes_are(memory, SIZE, 6));
+	CHECK_EQ(read_number(CACHES "invalidated"), 0);
+	bracket(dmabuf, DMA_BUF_SYNC_END | DMA_BUF_SYNC_WRITE);
+
+	/* Nor from a program that uses no brackets. */
+	RIG(RIG_IMPORT, .fd = dmabuf);
+	memset(memory, 7, SIZE);
+	RIG(RIG_UNIMPORT);
+	CHECK(all_bytes_are(memory, SIZE, 7));
+}
+
 TEST(caches, a_heap_buffer_that_gets_an_address_later)
 {
 	struct buddypool *pool = start_modelled();

@@ -1,22 +1,11 @@
 // SPDX-License-Identifier: MIT
 /* Buffers that leave for shmem and swap. */
-#include <sys/mount.h>
-#include <sys/stat.h>
 #include <sys/swap.h>
 #include <sys/wait.h>
 
+#include "cgroups.h"
 #include "kernel.h"
 #include "moving.h"
-
-#define GROUP "/tmp/cgroup/owner/"
-
-static struct buddypool *start_evicting(const char *params)
-{
-	struct buddypool *pool = start_library(params);
-
-	need_eviction(pool);
-	return pool;
-}
 
 TEST(evictable, the_least_recently_used_leaves)
 {
@@ -69,7 +58,7 @@ TEST(evictable, a_driver_reads_and_writes_it_where_it_is)
 	CHECK_EQ(RIG(RIG_COPY, .dir = FROM_DEVICE, .offset = across).value, word);
 }
 
-/* The pin is on the last page, so the others have been copied when the hold meets it. */
+/* The hold gives up after ten seconds, since this pin may never end. */
 TEST(evictable, a_pin_keeps_it_from_coming_back)
 {
 	struct buddypool *pool = start_evicting("size=1M");
@@ -171,41 +160,26 @@ TEST(evictable, it_still_counts_against_the_users_limit)
 	CHECK_NULL(buddypool_alloc(pool, 1, NULL), EDQUOT);
 }
 
-static void need_memcg(void)
-{
-	mkdir("/tmp/cgroup", 0700);
-	mount("none", "/tmp/cgroup", "cgroup2", 0, NULL);
-	if (write_text("/tmp/cgroup/cgroup.subtree_control", "+memory"))
-		test_skip("this kernel has no memory cgroups");
-	mkdir(GROUP, 0700);
-}
-
 TEST(evictable, its_owners_cgroup_pays)
 {
 	struct buddypool *pool = start_evicting("size=8M");
-	uint64_t before;
+	const char *group = group_new(TOP_GROUP);
 
-	need_memcg();
-	CHECK_EQ(write_text(GROUP "cgroup.procs", "0"), 0);
-	filled(pool, MIB(8), BUDDYPOOL_EVICTABLE, 1);
-	CHECK_EQ(write_text("/tmp/cgroup/cgroup.procs", "0"), 0);
-	before = read_number(GROUP "memory.current");
+	filled_in(group, pool, MIB(8), 1);
+	CHECK(group_read(group, "memory.current") < MIB(1));
 	filled(pool, MIB(8), 0, 2);
-	CHECK(read_number(GROUP "memory.current") > before + MIB(7));
+	CHECK(group_read(group, "memory.current") >= MIB(8));
 }
 
 TEST(evictable, a_waiter_tries_a_failed_eviction_again)
 {
 	struct buddypool_alloc_opts opts = { sizeof(opts), .timeout_ns = ~0ULL };
 	struct buddypool *pool = start_evicting("size=8M");
-	struct buddypool_buf *buf;
+	const char *group = group_new(TOP_GROUP);
+	struct buddypool_buf *buf = filled_in(group, pool, MIB(8), 1);
 	pid_t waiter;
 
-	need_memcg();
-	CHECK_EQ(write_text(GROUP "cgroup.procs", "0"), 0);
-	buf = filled(pool, MIB(8), BUDDYPOOL_EVICTABLE, 1);
-	CHECK_EQ(write_text("/tmp/cgroup/cgroup.procs", "0"), 0);
-	CHECK_EQ(write_text(GROUP "memory.max", "2M"), 0);
+	group_set(group, "memory.max", "2M");
 	CHECK_NULL(buddypool_alloc(pool, PAGE, NULL), ENOMEM);
 	CHECK(holds_only(buf, 1));
 
@@ -213,7 +187,7 @@ TEST(evictable, a_waiter_tries_a_failed_eviction_again)
 	if (!waiter)
 		_exit(!buddypool_alloc(buddypool_open(NULL), PAGE, &opts));
 	CHECK_SOON(state_of(waiter) == 'S');
-	CHECK_EQ(write_text(GROUP "memory.max", "max"), 0);
+	group_set(group, "memory.max", "max");
 	CHECK_SOON(pool_stat("evictions"));
 	CHECK_EQ(test_wait(waiter), 0);
 	CHECK(holds_only(buf, 1));
@@ -237,14 +211,16 @@ static uint64_t swapped_out(void)
 	return bytes;
 }
 
-static void check_overcommitted(struct buddypool *pool, void (*between)(void))
+/* With swap, the cgroup's limit does not bound the evictions. */
+static void check_overcommitted(struct buddypool *pool, const char *group)
 {
 	struct buddypool_buf *bufs[24];
 
 	for (int i = 0; i < 24; i++)
 		bufs[i] = filled(pool, MIB(8), BUDDYPOOL_EVICTABLE, i + 1);
 	CHECK_EQ(pool_stat("evicted"), MIB(128));
-	between();
+	CHECK(group_read(group, "memory.swap.current") > MIB(32));
+	CHECK(swapped_out() > MIB(32) && swapped_out() <= MIB(128));
 	for (int i = 0; i < 24; i++) {
 		if (i % 2)
 			where_is(bufs[i]);
@@ -252,16 +228,10 @@ static void check_overcommitted(struct buddypool *pool, void (*between)(void))
 	}
 }
 
-static void swap_out(void)
-{
-	write_text(GROUP "memory.reclaim", "128M");
-	CHECK(read_number(GROUP "memory.swap.current") > MIB(32));
-	CHECK(swapped_out() > MIB(32) && swapped_out() <= MIB(128));
-}
-
 TEST(evictable, three_times_the_pool_through_swap)
 {
 	struct buddypool *pool = start_evicting("size=64M");
+	const char *group = group_new(TOP_GROUP);
 	pid_t child;
 
 #ifdef __riscv
@@ -269,13 +239,13 @@ TEST(evictable, three_times_the_pool_through_swap)
 #endif
 	if (access("/proc/swaps", F_OK))
 		test_skip("this kernel has no swap");
-	need_memcg();
+	group_set(group, "memory.max", "64M");
 	close(open_disk());
 	CHECK(!system("mkswap " DISK " >/dev/null") && !swapon(DISK, 0));
 	child = test_fork();
 	if (!child) {
-		CHECK_EQ(write_text(GROUP "cgroup.procs", "0"), 0);
-		check_overcommitted(buddypool_open(NULL), swap_out);
+		group_join(group);
+		check_overcommitted(buddypool_open(NULL), group);
 		_exit(0);
 	}
 	CHECK_EQ(test_wait(child), 0);

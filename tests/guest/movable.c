@@ -2,6 +2,7 @@
 /* Buffers that the pool moves, and what keeps them still. */
 #include <linux/videodev2.h>
 #include <pthread.h>
+#include <sys/resource.h>
 
 #include "kernel.h"
 #include "moving.h"
@@ -350,4 +351,31 @@ TEST(movable, a_pool_on_a_bar)
 	check_served();
 	CHECK_NULL(buddypool_alloc(pool, 1, &evictable), EOPNOTSUPP);
 	CHECK_ERRNO(fcntl(buddypool_export(bufs[0], 0), F_GET_SEALS), EINVAL);
+}
+
+static long faults_to_touch(volatile char *memory, size_t size, bool backwards)
+{
+	struct rusage before, after;
+
+	getrusage(RUSAGE_SELF, &before);
+	for (size_t at = 0; at < size; at += PAGE)
+		memory[backwards ? size - 1 - at : at] = 1;
+	getrusage(RUSAGE_SELF, &after);
+	return after.ru_minflt - before.ru_minflt;
+}
+
+/* A recycler's buffer that is not pinnable faults in the same way. */
+TEST(movable, a_fault_fills_its_whole_page_table)
+{
+	struct buddypool_alloc_opts opts = { sizeof(opts), .flags = BUDDYPOOL_MOVABLE };
+	struct buddypool_recycler_opts huge = { sizeof(huge), .flags = BUDDYPOOL_HUGE };
+	struct buddypool_buf *movable, *recycled;
+
+	pool = start_library("size=16M");
+	movable = buddypool_alloc(pool, MIB(8), &opts);
+	recycled = buddypool_recycler_get(buddypool_recycler_create(pool, &huge), MIB(1));
+	CHECK(faults_to_touch(buddypool_map(movable), MIB(8), true) < 10);
+	buddypool_unmap(movable);
+	CHECK(faults_to_touch(buddypool_map(movable), MIB(8), false) < 10);
+	CHECK(faults_to_touch(buddypool_map(recycled), MIB(1), true) < 10);
 }

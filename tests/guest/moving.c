@@ -64,6 +64,22 @@ void need_eviction(struct buddypool *pool)
 	buddypool_free(buf);
 }
 
+struct buddypool *start_evicting(const char *params)
+{
+	struct buddypool *pool = start_library(params);
+
+	need_eviction(pool);
+	return pool;
+}
+
+void evict_all(struct buddypool *pool)
+{
+	struct buddypool_buf *all = buddypool_alloc(pool, pool_stat("size"), NULL);
+
+	CHECK(all);
+	buddypool_free(all);
+}
+
 struct buddypool_buf *got(struct buddypool_recycler *recycler, size_t size, unsigned char value)
 {
 	struct buddypool_buf *buf = buddypool_recycler_get(recycler, size);

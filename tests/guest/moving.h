@@ -14,6 +14,10 @@ uint64_t where_is(struct buddypool_buf *buf);
 /* Leaves a pool that has 4 MiB free with two buffers, of 1s and 2s, and no two free MiB in a row. */
 void fragment(struct buddypool *pool, uint64_t flags, struct buddypool_buf *bufs[2]);
 void need_eviction(struct buddypool *pool);
+/* start_library() and need_eviction(). */
+struct buddypool *start_evicting(const char *params);
+/* Takes all of pool0 for a moment. */
+void evict_all(struct buddypool *pool);
 
 /* Gets a buffer that is mapped, and fills it with @value. */
 struct buddypool_buf *got(struct buddypool_recycler *recycler, size_t size, unsigned char value);

@@ -9,6 +9,7 @@
 #include <sys/sysinfo.h>
 #include <time.h>
 
+#include "cgroups.h"
 #include "kernel.h"
 #include "random_totals.h"
 #include "random_worker.h"
@@ -24,6 +25,7 @@
 static struct post {
 	struct site *site;
 	pid_t worker; /* or 0 */
+	const char *group; /* the worker's cgroup, or NULL */
 } posts[ON_POOL0 + 4];
 
 static size_t nr_posts;
@@ -46,8 +48,12 @@ static void man(struct post *post)
 {
 	if (post->site->state == SITE_UNUSED)
 		site_open(post->site, test_random(&seed));
+	if (post->group)
+		group_join(post->group);
 	if (post->site->state == SITE_LIVE)
 		post->worker = worker_start(post->site, test_random(&seed));
+	if (post->group)
+		group_join(TOP_GROUP);
 }
 
 static void vacate(struct post *post)
@@ -219,4 +225,49 @@ TEST(random_swap, with_little_ram)
 	kill(crowder, SIGKILL);
 	CHECK_EQ(test_wait(crowder), -SIGKILL);
 	CHECK(!swapoff(DISK));
+}
+
+/* Takes and checks 4 MiB over and over. The OOM killer would choose it first. */
+static void stand_by(const char *group)
+{
+	group_join(group);
+	CHECK_EQ(write_text("/proc/self/oom_score_adj", "1000"), 0);
+	for (unsigned char value = 1;; value++) {
+		void *memory = mmap(NULL, MIB(4), PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+
+		memset(memory, value, MIB(4));
+		usleep(100000);
+		CHECK(all_bytes_are(memory, MIB(4), value));
+		munmap(memory, MIB(4));
+	}
+}
+
+/* The workers could evict more than their limits allow. One limit is also the bystander's. */
+TEST(random_tight, in_cgroups_with_no_swap)
+{
+	const char *parent = group_new(TOP_GROUP), *beside = group_new(parent);
+	uint64_t kills = oom_kills();
+	pid_t bystander, tester;
+
+	load("size=24M");
+	posts[0].group = group_new(parent);
+	posts[1].group = group_new(TOP_GROUP);
+	posts[2].group = group_new(TOP_GROUP);
+	group_set(parent, "memory.max", "20M");
+	group_set(posts[1].group, "memory.max", "8M");
+	group_set(posts[2].group, "memory.high", "6M");
+	bystander = test_fork();
+	if (!bystander)
+		stand_by(beside);
+
+	tester = test_fork();
+	if (!tester) {
+		totals_expect(REFUSED_EVICTIONS);
+		run(0);
+		_exit(0);
+	}
+	CHECK_EQ(test_wait(tester), 0);
+	CHECK_EQ(oom_kills(), kills);
+	kill(bystander, SIGKILL);
+	CHECK_EQ(test_wait(bystander), -SIGKILL);
 }

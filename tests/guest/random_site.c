@@ -94,6 +94,7 @@ void site_inspect(struct site *site)
 	} counters[ARRAY_SIZE(site->counted)] = {
 		{ "moves", MOVES },
 		{ "evictions", EVICTIONS },
+		{ "evictions_refused_cgroup", REFUSED_EVICTIONS },
 		{ "takes", TAKES },
 	};
 	static const char *const listings[] = { "buffers", "free_blocks" };

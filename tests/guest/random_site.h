@@ -28,7 +28,7 @@ struct site {
 	size_t size;
 	bool evicts;
 	int device; /* /dev/caches if the model of incoherent caches covers the pool, or 0 */
-	uint64_t counted[3]; /* of the pool's own counters, what the totals have already */
+	uint64_t counted[4]; /* of the pool's own counters, what the totals have already */
 };
 
 struct site *site_new(enum site_kind kind, const char *name);

@@ -20,6 +20,7 @@ static const char *const names[NR_TOTALS] = {
 	[MOVES] = "moves",
 	[TAKES] = "takes",
 	[EVICTIONS] = "evictions",
+	[REFUSED_EVICTIONS] = "evictions refused for a cgroup",
 	[PINS] = "pins checked",
 	[SWAP_INS] = "checks from swap",
 	[DEVICE_READS] = "reads by the device",

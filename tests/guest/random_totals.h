@@ -22,6 +22,7 @@ enum total {
 	TAKES,
 	/* From here on, not every guest can have them. */
 	EVICTIONS,
+	REFUSED_EVICTIONS,
 	PINS,
 	SWAP_INS,
 	DEVICE_READS,

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: MIT
 /* u-dma-buf's interface, as its programs use it. */
 #include <linux/dma-buf.h>
+#include <sys/wait.h>
 
 #include "../../userspace/examples/edu.h"
 #include "kernel.h"
@@ -258,6 +259,35 @@ TEST(caches, udmabufs_reads_and_writes_need_no_sync)
 	CHECK(device_sees(phys, 8, 4));
 	device_fills(phys + 0x9000, 64, 5);
 	CHECK(pread(fd, &word, 8, 0x9000) == 8 && all_bytes_are(&word, 8, 5));
+}
+
+/* The other program stores until the reader is done, and so between any two of its steps. */
+TEST(caches, udmabufs_reads_and_writes_discard_no_store)
+{
+	int fd = (start_modelled(), start_udmabuf(NULL, "udmabuf0=0x10000"));
+	volatile uint32_t *counter = (void *)map_part(fd, 0, KIB(64));
+	uint64_t phys = read_number(FIRST "phys_addr");
+	static char copy[KIB(64)];
+	pid_t reader;
+	int status;
+
+	device_fills(phys + 0x9000, 64, 5);
+	CHECK_EQ(write_text(CACHES "invalidated", "0"), 0);
+	reader = test_fork();
+	if (!reader) {
+		for (int i = 0; i < 300; i++)
+			CHECK_EQ(pread(fd, copy, sizeof(copy), 0), sizeof(copy));
+		CHECK(all_bytes_are(copy + 0x9000, 64, 5));
+		CHECK_EQ(pwrite(fd, copy + 0x9000, 64, 0x8000), 64);
+		_exit(0);
+	}
+	for (uint32_t stored = 0; !waitpid(reader, &status, WNOHANG); usleep(100)) {
+		CHECK_EQ(*counter, stored);
+		*counter = ++stored;
+	}
+	CHECK_EQ(status, 0);
+	CHECK(device_sees(phys + 0x8000, 64, 5) && all_bytes_are((char *)counter + 0x8000, 64, 5));
+	CHECK_EQ(read_number(CACHES "invalidated"), 0);
 }
 
 /* The model knows only the cached view, and so shows what happens at each change of kind. */

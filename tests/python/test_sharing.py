@@ -83,6 +83,15 @@ class Sharing(PoolTest):
             self.assertEqual((self.pool.stats()["evictions"], self.used(), array.min()),
                              (1, MIB, 3))
 
+    def test_a_hold_with_a_timeout(self) -> None:
+        array = self.pool.zeros(MIB, "u1", evictable=True)
+        other = self.pool.zeros(self.pool.info().total_bytes, "u1")
+        with self.fails(errno.ETIMEDOUT, "in time"):
+            array.hold(timeout=0.01).__enter__()
+        other.freebuffer()
+        with array.hold(timeout=None) as address:
+            self.assertEqual(address, array.device_address)
+
     def test_a_hold_outlasts_freebuffer(self) -> None:
         array = self.pool.zeros(1, movable=True)
         with array.hold():

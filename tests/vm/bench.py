@@ -160,27 +160,50 @@ def moves() -> None:
     row("a hold and its release", results["hold"], 1000)
 
 
-def ordinary() -> None:
-    """The guest's clock counts instructions, so the host's load does not show."""
-    commit = release.last()
-    tree, kernel = release.check_out(commit), kernels.get("6.12")
+def beside_the_release(name: str, params: str, mib: int) -> dict[str, Timing]:
+    """Runs a program on both modules. The guest's clock counts instructions, and not the host's."""
+    tree, kernel = release.check_out(release.last()), kernels.get("6.12")
     if not tree:
         say("\nSkipped the comparison with the last release: git cannot give it")
-        return
-    program = BUILD / "guest/amd64/bench-ordinary"
+        return {}
+    program = BUILD / f"guest/amd64/bench-{name}"
     guest.build_programs("amd64", str(program))
-    board = Board(qemu="-smp 1,sockets=1 -icount shift=0,sleep=off")
-    results = in_guest(kernel, board, """
+    board = Board(mib, qemu="-smp 1,sockets=1 -icount shift=0,sleep=off")
+    return in_guest(kernel, board, f"""
         for module in released buddypool; do
-            insmod $module.ko size=16M; bench $module; rmmod buddypool
+            insmod $module.ko {params}; bench $module; rmmod buddypool
         done""", {"bin/bench": program, "released.ko": release.build_its_modules(tree, kernel)})
+
+
+def reclaim() -> None:
+    results = beside_the_release("reclaim", "size=0", 1536)
+    if not results:
+        return
+
+    def compare(label: str, name: str, other: str, what: str, at_most: float) -> None:
+        timing = results[f"{name}/buddypool"]
+        row(label, timing, 1000,
+            ratio(timing.median / results[other].median, what, at_most=at_most))
+
+    heading("Evicting, taking back and faulting", "thousands of guest instructions")
+    compare("a hold of an evicted 32 MiB", "hold", "hold/released", "the release", 1)
+    for order in ("backwards", "scattered"):
+        compare(f"touching 8 MiB, {order}", f"touch-{order}", "touch-forwards/buddypool",
+                "forwards", 3)
+    for verb in ("evict", "take"):
+        compare(f"{verb} one of 2,000", f"{verb}-2000", f"{verb}-2000/released", "the release", 1)
+        compare(f"{verb} one of 20,000", f"{verb}-20000", f"{verb}-2000/buddypool", "that", 2)
+
+
+def ordinary() -> None:
+    commit, results = release.last(), beside_the_release("ordinary", "size=16M", 512)
     heading(f"Ordinary buffers beside release {commit[:7]}", "guest instructions")
     for name, timing in results.items():
         kind, size, module = name.split("/")
         if module == "buddypool":
             before = results[f"{kind}/{size}/released"].median
             row(f"{kind} {SIZES[int(size)]}", timing, 1,
-                ratio(timing.median / before, "the release", at_most=1.05))
+                ratio(timing.median / before, "the release", at_most=1.03))
 
 
 def passes() -> None:
@@ -342,7 +365,7 @@ def peak() -> None:
 
 PARTS: dict[str, Callable[[], None]] = {
     part.__name__: part for part in (heaps, recycler, stall, passes, uml, core, arena, leaks,
-                                     movable, moves, ordinary, peak)}
+                                     movable, moves, reclaim, ordinary, peak)}
 
 
 def bench() -> bool:

@@ -14,7 +14,8 @@
  * that the module does not know must be zero, and are left alone. Members
  * named out_* are ignored on entry. Lengths, offsets and alignments are in
  * bytes. Names are terminated strings. A call that fails changes nothing, but
- * for an output that explains the failure.
+ * for an output that explains the failure. It may have moved, evicted or taken
+ * back other buffers in its search for room.
  *
  * - ENOTTY: the node has no such ioctl.
  * - EFAULT: a pointer is bad.
@@ -82,6 +83,14 @@
 #define BUDDYPOOL_IOC_POOL_ATTACHABLE	0x8U
 /* BUDDYPOOL_IOC_ALLOC_HUGE has an effect. */
 #define BUDDYPOOL_IOC_POOL_HUGE		0x10U
+/*
+ * The next three tell which BUDDYPOOL_IOC_ALLOC_* flags the pool honours, and a hold
+ * takes a deadline. A module before 1.2 sets none of the four, whatever it can do.
+ */
+#define BUDDYPOOL_IOC_POOL_TELLS_KINDS	0x20U
+#define BUDDYPOOL_IOC_POOL_MOVABLE	0x40U
+#define BUDDYPOOL_IOC_POOL_EVICTABLE	0x80U
+#define BUDDYPOOL_IOC_POOL_RECYCLABLE	0x100U
 
 enum buddypool_ioc_policy {
 	BUDDYPOOL_IOC_POLICY_EXACT = 0,
@@ -168,6 +177,9 @@ enum buddypool_ioc_cause {
 /* What could not be moved out of the way, in a pool that has movable buffers. */
 #define BUDDYPOOL_IOC_OBSTACLE_HELD	0x1U
 #define BUDDYPOOL_IOC_OBSTACLE_ORDINARY	0x2U
+/* An evictable buffer had to stay: its owner's cgroup, or the machine, has no room for it. */
+#define BUDDYPOOL_IOC_OBSTACLE_CGROUP	0x4U
+#define BUDDYPOOL_IOC_OBSTACLE_MEMORY	0x8U
 
 /**
  * struct buddypool_ioc_failure - why the pool refused an allocation
@@ -218,7 +230,7 @@ struct buddypool_ioc_failure {
  * If that fails, the buffer is gone: its mappings raise SIGBUS, and its handle
  * is good only for BUDDYPOOL_IOC_FREE.
  *
- * The pool leaves a buffer that has a dma-buf, an importer or a pin.
+ * The pool leaves a buffer that has a hold, a dma-buf, an importer or a pin.
  */
 enum buddypool_ioc_state {
 	BUDDYPOOL_IOC_STATE_BUSY = 0,
@@ -408,10 +420,15 @@ struct buddypool_ioc_sync {
  * @flags: 0
  * @handle: the buffer to bring into the pool, and to keep where it is
  * @out_addr: its address
- * @out_failure: written if an evicted buffer finds no room, with ENOMEM
+ * @out_failure: written if an evicted buffer finds no room, with ENOMEM or ETIMEDOUT
+ * @deadline_ns: until when to wait for that room, as in struct buddypool_ioc_alloc
  *
- * Holds nest. Each belongs to the calling process, and ends with that or with
- * the handle. EBUSY: a page of the evicted buffer is pinned.
+ * Holds nest. Each belongs to the calling process. It ends with the handle, and
+ * when no thread of that process has a descriptor of this file any more.
+ *
+ * A hold waits for I/O that is under way on an evicted buffer's pages. If that
+ * has not ended by the deadline, the answer is ETIMEDOUT. Without a deadline it
+ * is EBUSY, after ten seconds.
  */
 struct buddypool_ioc_hold {
 	__u32 size;
@@ -419,6 +436,7 @@ struct buddypool_ioc_hold {
 	__aligned_u64 handle;
 	__aligned_u64 out_addr;
 	struct buddypool_ioc_failure out_failure;
+	__aligned_u64 deadline_ns;
 };
 
 /**

@@ -156,6 +156,13 @@ static void check_history(const json_t *pool)
 		find(NOTE, "failed_quota", "raise user_limit in sysfs",
 		     "allocations past the user limit of %s: %lld",
 		     HUMAN(number_at(pool, "user_limit")), count);
+	if ((count = number_at(pool, "evictions_refused_cgroup")))
+		find(NOTE, "evictions_refused_cgroup",
+		     "raise memory.max and memory.high of the owners' cgroups, or give them swap",
+		     "evictions refused because the owner's cgroup had no room: %lld", count);
+	if ((count = number_at(pool, "evictions_refused_memory")))
+		find(NOTE, "evictions_refused_memory", "add swap, or keep fewer evictable buffers",
+		     "evictions refused because the machine was short of memory: %lld", count);
 	if ((count = number_at(pool, "quarantined")))
 		find(NOTE, "quarantined",
 		     "close the io_uring, pipe or VFIO container that holds it",

@@ -56,6 +56,8 @@ static const struct {
 	{ "moved_bytes", as_number },
 	{ "evictions", as_number },
 	{ "evicted_bytes", as_number },
+	{ "evictions_refused_cgroup", as_number },
+	{ "evictions_refused_memory", as_number },
 	{ "idle", as_number },
 	{ "takes", as_number },
 	{ "taken_bytes", as_number },

@@ -47,6 +47,11 @@ enum buddypool_feature {
 	BUDDYPOOL_PINNABLE = 1 << 2, /* mappings can be pinned, as O_DIRECT and io_uring need */
 	BUDDYPOOL_ATTACHABLE = 1 << 3, /* other drivers take the pool's dma-bufs */
 	BUDDYPOOL_HUGE_MAPPINGS = 1 << 4, /* BUDDYPOOL_HUGE has an effect */
+	/* The next three can be trusted. A module before 1.2 sets none of the four. */
+	BUDDYPOOL_TELLS_KINDS = 1 << 5,
+	BUDDYPOOL_CAN_MOVE = 1 << 6, /* it takes BUDDYPOOL_MOVABLE */
+	BUDDYPOOL_CAN_EVICT = 1 << 7, /* it takes BUDDYPOOL_EVICTABLE */
+	BUDDYPOOL_CAN_RECYCLE = 1 << 8, /* recyclers work */
 };
 
 struct buddypool_info {
@@ -142,6 +147,8 @@ enum buddypool_cause {
 enum buddypool_obstacle {
 	BUDDYPOOL_OBSTACLE_HELD = 1 << 0,
 	BUDDYPOOL_OBSTACLE_ORDINARY = 1 << 1,
+	BUDDYPOOL_OBSTACLE_CGROUP = 1 << 2, /* an owner's cgroup has no room for an eviction */
+	BUDDYPOOL_OBSTACLE_MEMORY = 1 << 3, /* the machine has none */
 };
 
 struct buddypool_failure {
@@ -184,6 +191,12 @@ void buddypool_unmap(struct buddypool_buf *buf);
  */
 int buddypool_hold(struct buddypool_buf *buf);
 int buddypool_release(struct buddypool_buf *buf);
+
+/*
+ * A hold that waits for an evicted buffer's room for up to @timeout_ns, or for
+ * ever with UINT64_MAX. -EOPNOTSUPP from a module before 1.2, unless that is 0.
+ */
+int buddypool_hold_timeout(struct buddypool_buf *buf, uint64_t timeout_ns);
 
 /*
  * Keeps the data, and adds zeroes. Success unmaps the buffer: call buddypool_map()

@@ -25,17 +25,21 @@ static struct buddypool_buf *wrap_or_fail(int err, struct buddypool_buf *buf,
 	return buf;
 }
 
-static uint64_t deadline_after(uint64_t ns)
+uint64_t buddypool__deadline(struct buddypool *pool, uint64_t ns)
 {
 	struct timespec now;
 
+	if (!ns)
+		return 0;
+	buddypool__trim_arenas(pool);
 	clock_gettime(CLOCK_MONOTONIC, &now);
 	return __builtin_add_overflow(ns, now.tv_sec * UINT64_C(1000000000) + now.tv_nsec, &ns) ?
 		       UINT64_MAX :
 		       ns;
 }
 
-static int read_request(struct buddypool_ioc_alloc *arg, const struct buddypool_alloc_opts *opts)
+static int read_request(struct buddypool *pool, struct buddypool_ioc_alloc *arg,
+			const struct buddypool_alloc_opts *opts)
 {
 	struct buddypool_alloc_opts ours;
 	int err = buddypool__read_opts(&ours, sizeof(ours), opts);
@@ -44,7 +48,7 @@ static int read_request(struct buddypool_ioc_alloc *arg, const struct buddypool_
 		.size = sizeof(*arg),
 		.flags = ours.flags,
 		.align = ours.align,
-		.deadline_ns = ours.timeout_ns ? deadline_after(ours.timeout_ns) : 0,
+		.deadline_ns = buddypool__deadline(pool, ours.timeout_ns),
 	};
 	memcpy(arg->name, ours.name, sizeof(arg->name));
 	if (!err && (arg->flags != ours.flags || arg->flags & BUDDYPOOL_IOC_ALLOC_RECYCLABLE))
@@ -66,13 +70,10 @@ static struct buddypool_buf *alloc_one(struct buddypool *pool, size_t size,
 {
 	struct buddypool_buf *buf = calloc(1, sizeof(*buf));
 	struct buddypool_ioc_alloc arg = { 0 };
-	int err = buf ? read_request(&arg, opts) : -ENOMEM;
+	int err = buf ? read_request(pool, &arg, opts) : -ENOMEM;
 
 	arg.length = size;
 	arg.flags |= own_flags;
-	/* Nobody should wait for what our own arenas can spare. */
-	if (!err && arg.deadline_ns)
-		buddypool__trim_arenas(pool);
 	if (!err)
 		err = buddypool__call_for_room(pool, BUDDYPOOL_IOC_ALLOC, &arg);
 	if (err)
@@ -111,7 +112,7 @@ int buddypool_alloc_many(struct buddypool *pool, const size_t *sizes, size_t cou
 		.count = count,
 		.stride = sizeof(request),
 	};
-	int err = count > BUDDYPOOL_MAX_BATCH ? -EINVAL : read_request(&request, opts);
+	int err = count > BUDDYPOOL_MAX_BATCH ? -EINVAL : read_request(pool, &request, opts);
 
 	if (err || !count)
 		return err;

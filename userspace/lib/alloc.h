@@ -4,6 +4,9 @@
 
 #include "internal.h"
 
+/* The deadline for a timeout of @ns. Trims our arenas first, so that we never wait for those. */
+uint64_t buddypool__deadline(struct buddypool *pool, uint64_t ns);
+
 /* An ioctl that needs room. A pool that is short first gets back what arenas can spare. */
 int buddypool__call_for_room(struct buddypool *pool, unsigned long cmd, void *arg);
 

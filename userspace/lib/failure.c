@@ -57,6 +57,15 @@ static const char *obstacles(void)
 	}
 }
 
+static const char *why_not_evicted(void)
+{
+	if (last.obstacles & BUDDYPOOL_OBSTACLE_MEMORY)
+		return "; the machine has too little memory to evict a buffer";
+	if (last.obstacles & BUDDYPOOL_OBSTACLE_CGROUP)
+		return "; a buffer's owner is too near its cgroup's limit to evict it";
+	return "";
+}
+
 char *buddypool_explain(char *text, size_t size)
 {
 	char state[96] = "";
@@ -66,8 +75,9 @@ char *buddypool_explain(char *text, size_t size)
 			 "; %" PRIu64 " bytes are free, and the largest run is %" PRIu64,
 			 last.free_bytes, last.largest_free);
 	if (last.error)
-		snprintf(text, size, "cannot allocate %" PRIu64 " bytes%s: %s%s%s", last.requested,
-			 last.error == ETIMEDOUT ? " in time" : "", reason(), state, obstacles());
+		snprintf(text, size, "cannot allocate %" PRIu64 " bytes%s: %s%s%s%s",
+			 last.requested, last.error == ETIMEDOUT ? " in time" : "", reason(), state,
+			 obstacles(), why_not_evicted());
 	else
 		snprintf(text, size, "no allocation has failed");
 	return text;

@@ -6,13 +6,9 @@
 #include "failure.h"
 #include "internal.h"
 
-/* A child of fork() inherits the count but not the holds, so the count says whose it is. */
-#define OWNER_SHIFT 40
-#define COUNT_MASK ((UINT64_C(1) << OWNER_SHIFT) - 1)
-
 static uint64_t own_holds(uint64_t holds, uint64_t pid)
 {
-	return holds >> OWNER_SHIFT == pid ? holds & COUNT_MASK : 0;
+	return holds >> HOLDS_PID_SHIFT == pid ? holds & HOLDS_COUNT_MASK : 0;
 }
 
 /* Fails rather than go below zero. */
@@ -25,22 +21,32 @@ static bool count_holds(struct buddypool_buf *buf, int change)
 		if (!count && change < 0)
 			return false;
 	} while (!atomic_compare_exchange_weak(&buf->holds, &old,
-					       pid << OWNER_SHIFT | (count + change)));
+					       pid << HOLDS_PID_SHIFT | (count + change)));
 	return true;
 }
 
-int buddypool_hold(struct buddypool_buf *buf)
+int buddypool_hold_timeout(struct buddypool_buf *buf, uint64_t timeout_ns)
 {
-	struct buddypool_ioc_hold arg = { .size = sizeof(arg), .handle = buf->kernel.handle };
+	struct buddypool_ioc_hold arg = {
+		.size = sizeof(arg),
+		.handle = buf->kernel.handle,
+		.deadline_ns = buddypool__deadline(buf->pool, timeout_ns),
+	};
 	int err = buddypool__call_for_room(buf->pool, BUDDYPOOL_IOC_HOLD, &arg);
 
 	if (err) {
+		err = err == -E2BIG ? -EOPNOTSUPP : err;
 		buddypool__note_failure(buddypool_size(buf), 0, &arg.out_failure, err);
 		return err;
 	}
 	atomic_store(&buf->held_addr, arg.out_addr);
 	count_holds(buf, 1);
 	return 0;
+}
+
+int buddypool_hold(struct buddypool_buf *buf)
+{
+	return buddypool_hold_timeout(buf, 0);
 }
 
 int buddypool_release(struct buddypool_buf *buf)

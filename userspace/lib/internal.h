@@ -20,6 +20,10 @@ struct buddypool {
 	atomic_size_t refs; /* one until it is closed, and one for each buffer and arena */
 };
 
+/* A child of fork() inherits the count but not the holds, so the count says whose it is. */
+#define HOLDS_PID_SHIFT 40
+#define HOLDS_COUNT_MASK ((UINT64_C(1) << HOLDS_PID_SHIFT) - 1)
+
 struct buddypool_buf {
 	struct buddypool *pool;
 	struct buddypool_ioc_buffer kernel;

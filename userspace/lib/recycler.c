@@ -75,6 +75,12 @@ void buddypool_recycler_destroy(struct buddypool_recycler *recycler)
 	free(recycler);
 }
 
+/* A device may still be using a buffer that was put with a hold on it. */
+static bool is_held(const struct buddypool_buf *buf)
+{
+	return atomic_load(&buf->holds) & HOLDS_COUNT_MASK;
+}
+
 /* The warmest buffer that @size rounds up to, or NULL. */
 static struct buddypool_buf *take_kept(struct buddypool_recycler *recycler, size_t size)
 {
@@ -82,7 +88,8 @@ static struct buddypool_buf *take_kept(struct buddypool_recycler *recycler, size
 
 	pthread_mutex_lock(&recycler->lock);
 	TAILQ_FOREACH(buf, &recycler->kept, link)
-		if (size <= buf->kernel.length && buf->kernel.length - size < recycler->page_size)
+		if (size <= buf->kernel.length && buf->kernel.length - size < recycler->page_size &&
+		    !is_held(buf))
 			break;
 	if (buf)
 		remove_kept(recycler, buf);
@@ -121,6 +128,17 @@ struct buddypool_buf *buddypool_recycler_get(struct buddypool_recycler *recycler
 	return buf;
 }
 
+/* The oldest buffer that may be freed, or NULL. Freeing a held one would end its hold. */
+static struct buddypool_buf *take_oldest(struct buddypool_recycler *recycler)
+{
+	struct buddypool_buf *buf;
+
+	TAILQ_FOREACH_REVERSE(buf, &recycler->kept, buf_queue, link)
+		if (!is_held(buf))
+			return remove_kept(recycler, buf);
+	return NULL;
+}
+
 void buddypool_recycler_put(struct buddypool_recycler *recycler, struct buddypool_buf *buf)
 {
 	struct buddypool_buf *oldest = NULL;
@@ -135,7 +153,7 @@ void buddypool_recycler_put(struct buddypool_recycler *recycler, struct buddypoo
 		buf->kept = true;
 		TAILQ_INSERT_HEAD(&recycler->kept, buf, link);
 		if (++recycler->nr_kept > recycler->max_idle)
-			oldest = remove_kept(recycler, TAILQ_LAST(&recycler->kept, buf_queue));
+			oldest = take_oldest(recycler);
 	}
 	pthread_mutex_unlock(&recycler->lock);
 	if (oldest)

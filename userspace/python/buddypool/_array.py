@@ -11,7 +11,7 @@ import numpy as np
 
 from ._buffer import Buffer
 from ._layout import Layout, bounds, runs
-from ._library import BIDIRECTIONAL, FROM_DEVICE, BufferHandle, checked, library
+from ._library import BIDIRECTIONAL, FROM_DEVICE, BufferHandle, checked, library, nanoseconds
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
@@ -107,10 +107,13 @@ class Array(NDArray):
     sync_from_device = invalidate
 
     @contextlib.contextmanager
-    def hold(self) -> Iterator[int]:
-        """Keeps the whole buffer still during a with block, and gives this array's address."""
+    def hold(self, *, timeout: float | None = 0) -> Iterator[int]:
+        """Keeps the whole buffer still during a with block, and gives this array's address.
+
+        timeout is how many seconds an evicted buffer waits for room; None is for ever.
+        """
         buffer, offset = self._on_pool()
-        with buffer.held() as address:
+        with buffer.held(nanoseconds(timeout)) as address:
             yield address + offset
 
     def export(self, *, read_only: bool = False) -> int:

@@ -65,12 +65,12 @@ class Buffer:
         return fd
 
     @contextlib.contextmanager
-    def held(self) -> Iterator[int]:
+    def held(self, timeout_ns: int) -> Iterator[int]:
         handle = self.handle()
         results: list[int] = []
         try:
             # An assignment would let a KeyboardInterrupt in between the call and its record.
-            results.extend(map(library().buddypool_hold, [handle]))
+            results.extend(map(library().buddypool_hold_timeout, [handle], [timeout_ns]))
             if results[0]:
                 raise refusal(-results[0])
             if (address := library().buddypool_dma_addr(handle)) == NO_ADDRESS:

@@ -21,6 +21,10 @@ class Feature(enum.IntFlag):
     PINNABLE = 1 << 2
     ATTACHABLE = 1 << 3
     HUGE_MAPPINGS = 1 << 4
+    TELLS_KINDS = 1 << 5
+    CAN_MOVE = 1 << 6
+    CAN_EVICT = 1 << 7
+    CAN_RECYCLE = 1 << 8
 
 
 class Info(NamedTuple):

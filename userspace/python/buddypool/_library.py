@@ -5,6 +5,7 @@ from __future__ import annotations
 import ctypes
 import errno
 import functools
+import math
 import operator
 import os
 import sys
@@ -95,7 +96,7 @@ PROTOTYPES: dict[str, tuple[Any, ...]] = {
     "explain": (c_char_p, c_char_p, c_size_t),
     "free": (None, BufferHandle),
     "map": (c_void_p, BufferHandle),
-    "hold": (c_int, BufferHandle),
+    "hold_timeout": (c_int, BufferHandle, c_uint64),
     "release": (c_int, BufferHandle),
     "dma_addr": (c_uint64, BufferHandle),
     "size": (c_size_t, BufferHandle),
@@ -125,6 +126,14 @@ def library() -> ctypes.CDLL:
         raise OSError(errno.ELIBACC, f"cannot use {SONAME}: {error}; install the one that "
                                      "came with this version of the package") from None
     return loaded
+
+
+def nanoseconds(timeout: float | None) -> int:
+    if timeout is None:
+        return FOR_EVER
+    if not timeout >= 0:
+        raise OSError(errno.EINVAL, f"a timeout is None or a number of seconds, not {timeout}")
+    return math.ceil(min(float(timeout) * 1e9, FOR_EVER))
 
 
 def refusal(number: int) -> OSError:

@@ -6,7 +6,6 @@ import copy
 import ctypes
 import errno
 import functools
-import math
 import os
 import time
 from collections.abc import Callable
@@ -18,7 +17,7 @@ from ._info import Info, read_info, read_stats
 from ._layout import Shape, layout_of
 from ._library import (EVICTABLE, FOR_EVER, HUGE, MOVABLE, AllocOpts, BufferHandle, Handle,
                        PoolHandle, RecyclerHandle, RecyclerOpts, encoded, failure, fitted, library,
-                       refusal)
+                       nanoseconds, refusal)
 
 if TYPE_CHECKING:
     from numpy.typing import DTypeLike
@@ -57,14 +56,6 @@ class Slot(Generic[Kind]):
         if handle.inherited():
             handle = self.handle = self._new()
         return handle
-
-
-def nanoseconds(timeout: float | None) -> int:
-    if timeout is None:
-        return FOR_EVER
-    if not timeout >= 0:
-        raise OSError(errno.EINVAL, f"a timeout is None or a number of seconds, not {timeout}")
-    return math.ceil(min(float(timeout) * 1e9, FOR_EVER))
 
 
 def open_pool(name: str) -> PoolHandle:

@@ -1,0 +1,14 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+/* Sleeping on behalf of a request. A deadline is on the caller's CLOCK_MONOTONIC, and 0 is none. */
+#ifndef BP_WAIT_H
+#define BP_WAIT_H
+
+#include <linux/ktime.h>
+
+struct bp_pool;
+
+ktime_t bp_time_left(u64 deadline_ns);
+int bp_wait_for_change(struct bp_pool *pool, unsigned long seen, u64 deadline_ns, ktime_t most);
+int bp_nap(u64 deadline_ns, ktime_t *length);
+
+#endif
