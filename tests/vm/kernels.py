@@ -238,6 +238,8 @@ def link(path: Path, target: Path) -> None:
 
 def link_tree(out: Path, *patterns: str) -> None:
     """kbuild writes beside its sources, so each kernel gets its own tree of links to them."""
+    for stale in [path for path in out.rglob("*") if not path.exists()]:
+        stale.unlink()
     for pattern in patterns:
         for path in TOP.glob(pattern):
             if path.name != "probed.h":
