@@ -195,7 +195,7 @@ static inline void bp_unmap_pages(struct address_space *mapping, pgoff_t first, 
 #endif
 
 /* A shmem file whose @size is committed. shmem answers ENOSPC when it has no memory for an inode. */
-static inline struct file *bp_shmem_file(const char *name, loff_t size)
+static inline struct file *bp_shmem_file_setup(const char *name, loff_t size)
 {
 #ifdef BP_HAVE_SHMEM_VMA_FLAGS
 	struct file *file = shmem_file_setup(name, size, (vma_flags_t){});

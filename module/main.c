@@ -2,7 +2,7 @@
 /* Starts and stops the parts. */
 #include <linux/module.h>
 
-#include "buffer/space.h"
+#include "buffer/shmem.h"
 #include "compat.h"
 #include "frontend/control.h"
 #include "frontend/debugfs.h"
@@ -30,7 +30,7 @@ static int __init start_parts(void)
 	err = bp_devicetree_init();
 	if (err)
 		goto exit_bar;
-	bp_space_init();
+	bp_shmem_init();
 	bp_debugfs_init();
 	bp_power_init();
 	return 0;
@@ -46,12 +46,11 @@ unregister_pools:
 
 static void stop_parts(void)
 {
-	bp_buffer_flush();
 	bp_private_pool_exit();
 	bp_devicetree_exit();
 	bp_power_exit();
 	bp_debugfs_exit();
-	bp_space_exit();
+	bp_shmem_exit();
 	bp_bar_exit();
 	bp_chardev_unregister(&bp_heap_chardevs);
 	bp_chardev_unregister(&bp_pool_chardevs);

@@ -15,7 +15,7 @@ RUNNER := ./common/test.c ./common/check.c ./common/shell.c
 CORE := ./common/workload.c $(CORE_SRCS)
 ALLOCATORS := $(wildcard $(TOP)/userspace/buddyctl/allocators/*.c)
 PARSERS := $(TOP)/module/udmabuf/command.c $(ALLOCATORS) $(addprefix $(TOP)/userspace/buddyctl/, \
-	poolfile.c lines.c cma.c idmap.c event.c plan/trace.c plan/books.c plan/mover.c plan/recorded.c)
+	poolfile.c lines.c cma.c idmap.c event.c plan/trace.c plan/model.c plan/mover.c plan/recorded.c)
 HOSTPOOL := ./common/hostpool.c $(LIB_SRCS) $(CORE)
 SANITIZE := -fsanitize=address,undefined -fno-sanitize-recover=all
 WORKLOADS := $(foreach name,camera rings mixed,$(foreach seed,1 2 3 4 5,$(O)/workloads/$(name).$(seed)))
@@ -110,7 +110,7 @@ $(O)/bin/guest-tests: $(GUEST_TESTS)
 
 # The same, with a changed copy of the library's file MUTATED.
 $(O)/%.mutant: $(O)/%.c $(filter-out %/$(MUTATED:.c=.o),$(GUEST_TESTS))
-	$(COMPILE) -w -iquote $(TOP)/userspace/lib -static -o $@ $^
+	$(COMPILE) -w -iquote $(TOP)/userspace/$(dir $(MUTATED)) -static -o $@ $^
 
 $(EXAMPLES): $(O)/bin/%: $(O)/plain/userspace/examples/%.o $(call objects,plain,$(LIB_SRCS))
 	@mkdir -p $(@D)

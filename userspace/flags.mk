@@ -11,7 +11,7 @@ BP_CFLAGS := -std=gnu11 -Wall -Wextra -Wshadow -Wmissing-prototypes -Wno-unused-
 COMPILE = $(CC) $(BP_CPPFLAGS) $(CPPFLAGS) $(BP_CFLAGS) $(CFLAGS)
 
 CORE_SRCS := $(wildcard $(TOP)/module/buddy/*.c) $(TOP)/module/size.c
-LIB_SRCS := $(wildcard $(TOP)/userspace/lib/*.c)
+LIB_SRCS := $(wildcard $(TOP)/userspace/lib/*.c $(TOP)/userspace/lib/*/*.c)
 CTL_SRCS := $(wildcard $(TOP)/userspace/buddyctl/*.c $(TOP)/userspace/buddyctl/*/*.c)
-HEADERS := $(wildcard $(TOP)/userspace/buddyctl/*/*.h $(TOP)/uapi/linux/*.h $(TOP)/userspace/*/*.h $(TOP)/module/buddy/*.h) \
+HEADERS := $(wildcard $(TOP)/userspace/*/*/*.h $(TOP)/uapi/linux/*.h $(TOP)/userspace/*/*.h $(TOP)/module/buddy/*.h) \
 	$(TOP)/module/size.h $(TOP)/module/portable.h

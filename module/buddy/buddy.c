@@ -199,26 +199,46 @@ u64 buddy_largest(const struct buddy *buddy)
 }
 
 /**
+ * buddy_largest_at() - where the pages are that buddy_largest() counts
+ * @buddy: the allocator
+ *
+ * Return: the number of the first, or that of the region's first page when none is free.
+ */
+u64 buddy_largest_at(const struct buddy *buddy)
+{
+	if (!buddy->free)
+		return buddy->region.start;
+	if (buddy->policy == BUDDY_CLASSIC)
+		return buddy_classic_largest_at(buddy->classic);
+	return buddy->region.start + buddy_runs_next(buddy->runs, 0, buddy_largest(buddy)).offset;
+}
+
+/**
  * buddy_next_free() - step through free memory in address order
  * @buddy: the allocator
- * @from: 0 at first, then the end of the previous range
- * @range: receives one or more whole free blocks; see buddy_pop_block()
+ * @from: any page number
+ * @range: receives the first free pages from there on, up to the end of a run or a block
  *
- * Return: false when no range starts at or after @from.
+ * If @from is 0 or the end of the previous range, that is whole blocks; see buddy_pop_block().
+ *
+ * Return: false when no page from @from on is free.
  */
 bool buddy_next_free(const struct buddy *buddy, u64 from,
 		     struct buddy_range *range)
 {
-	struct buddy_run run;
-
 	from = max(from, buddy->region.start);
-	if (from >= buddy->region.end)
+	if (from >= buddy->region.end || !buddy->free)
 		return false;
-	if (buddy->policy == BUDDY_CLASSIC)
-		return buddy_classic_next(buddy->classic, from, range);
+	if (buddy->policy == BUDDY_CLASSIC) {
+		*range = buddy_classic_next(buddy->classic, from);
+	} else {
+		struct buddy_run run = buddy_runs_from(buddy->runs, from - buddy->region.start);
 
-	run = buddy_runs_next(buddy->runs, from - buddy->region.start, 1);
-	range->start = buddy->region.start + run.offset;
-	range->end = range->start + run.len;
-	return run.len;
+		range->start = buddy->region.start + run.offset;
+		range->end = range->start + run.len;
+	}
+	if (range->start == range->end)
+		return false;
+	range->start = max(range->start, from);
+	return true;
 }

@@ -72,6 +72,7 @@ void buddy_free(struct buddy *buddy, u64 start, u64 pages);
 bool buddy_take_range(struct buddy *buddy, struct buddy_range range);
 void buddy_give_range(struct buddy *buddy, struct buddy_range range);
 u64 buddy_largest(const struct buddy *buddy);
+u64 buddy_largest_at(const struct buddy *buddy);
 bool buddy_next_free(const struct buddy *buddy, u64 from,
 		     struct buddy_range *range);
 

@@ -132,21 +132,31 @@ u64 buddy_classic_largest(const struct buddy_classic *classic)
 	return classic->orders ? BIT_ULL(ilog2(classic->orders)) : 0;
 }
 
-bool buddy_classic_next(const struct buddy_classic *classic, u64 from,
-			struct buddy_range *block)
+/* For an allocator that has a free block. */
+u64 buddy_classic_largest_at(const struct buddy_classic *classic)
 {
+	unsigned int order = __fls64(classic->orders);
+
+	return block_start(classic, bitset_next(&classic->blocks[order], 0), order);
+}
+
+/* The first free block that ends after page @from, or an empty range. */
+struct buddy_range buddy_classic_next(const struct buddy_classic *classic, u64 from)
+{
+	struct buddy_range block = { classic->region.end, classic->region.end };
+	int around = order_around(classic, from, 0);
 	u64 orders;
 
-	block->start = classic->region.end;
+	if (around >= 0)
+		from = round_down(from, BIT_ULL(around));
 	for (orders = classic->orders; orders; orders &= orders - 1) {
 		unsigned int order = __ffs64(orders);
-		u32 key = bitset_next(&classic->blocks[order],
-				      block_key(classic, from, order));
+		u32 key = bitset_next(&classic->blocks[order], block_key(classic, from, order));
 
-		if (key != BITSET_NONE && block_start(classic, key, order) < block->start) {
-			block->start = block_start(classic, key, order);
-			block->end = block->start + BIT_ULL(order);
+		if (key != BITSET_NONE && block_start(classic, key, order) < block.start) {
+			block.start = block_start(classic, key, order);
+			block.end = block.start + BIT_ULL(order);
 		}
 	}
-	return block->start != classic->region.end;
+	return block;
 }

@@ -29,7 +29,7 @@ bool buddy_classic_take(struct buddy_classic *classic, struct buddy_range range)
 bool buddy_classic_is_free(const struct buddy_classic *classic, u64 start,
 			   unsigned int order);
 u64 buddy_classic_largest(const struct buddy_classic *classic);
-bool buddy_classic_next(const struct buddy_classic *classic, u64 from,
-			struct buddy_range *block);
+u64 buddy_classic_largest_at(const struct buddy_classic *classic);
+struct buddy_range buddy_classic_next(const struct buddy_classic *classic, u64 from);
 
 #endif

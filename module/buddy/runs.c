@@ -202,19 +202,27 @@ static struct buddy_run long_run_before(const struct buddy_runs *runs, u32 offse
 	return found;
 }
 
-/* Takes @pages from @start on, if one run has them all. */
-bool buddy_runs_take_range(struct buddy_runs *runs, u64 start, u32 pages)
+/* The first run that ends after @offset. */
+struct buddy_run buddy_runs_from(const struct buddy_runs *runs, u32 offset)
 {
-	u32 offset = start - runs->base;
 	struct buddy_run run = long_run_before(runs, offset);
 
-	/* If that one ends too early, only a short run just below can be it. */
+	/* If that one ends too early, only a short run just below can have @offset in it. */
 	if (run.offset + run.len <= offset) {
 		run = (struct buddy_run){ .offset = offset - min_t(u32, offset, RUN_LONG) };
 		do
 			run = buddy_runs_next(runs, run.offset + run.len, 1);
 		while (run.len && run.offset + run.len <= offset);
 	}
+	return run;
+}
+
+/* Takes @pages from @start on, if one run has them all. */
+bool buddy_runs_take_range(struct buddy_runs *runs, u64 start, u32 pages)
+{
+	u32 offset = start - runs->base;
+	struct buddy_run run = buddy_runs_from(runs, offset);
+
 	if (run.offset > offset || run.offset + run.len < offset + pages)
 		return false;
 	buddy_runs_take(runs, run, offset, pages);

@@ -68,6 +68,7 @@ void buddy_runs_set_long(struct buddy_runs *runs, u32 offset, u32 len);
 struct buddy_run buddy_runs_highest(const struct buddy_runs *runs);
 struct buddy_run buddy_runs_lowest(const struct buddy_runs *runs, u64 pages);
 struct buddy_run buddy_runs_next(const struct buddy_runs *runs, u32 from, u32 pages);
+struct buddy_run buddy_runs_from(const struct buddy_runs *runs, u32 offset);
 u64 buddy_runs_longest(const struct buddy_runs *runs);
 
 static __always_inline unsigned int buddy_run_class(const struct buddy_runs *runs, u32 offset,

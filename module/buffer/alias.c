@@ -11,7 +11,7 @@ static int switch_kind(struct bp_buffer *buffer, bool uncached)
 {
 	size_t size = bp_buffer_size(buffer);
 
-	if (atomic_read(&buffer->viewers)) {
+	if (atomic_read(&buffer->nr_mappings)) {
 		pr_warn_ratelimited("%s: a buffer cannot be mapped both cached and uncached; end its %s mappings first\n",
 				    buffer->pool->name, uncached ? "cached" : "uncached");
 		return -EBUSY;
@@ -36,7 +36,7 @@ int bp_alias_get(struct bp_buffer *buffer, enum bp_cache cache)
 	if (uncached != buffer->uncached)
 		err = switch_kind(buffer, uncached);
 	if (!err)
-		atomic_inc(&buffer->viewers);
+		atomic_inc(&buffer->nr_mappings);
 	mutex_unlock(&buffer->lock);
 	return err;
 }
@@ -46,7 +46,7 @@ enum bp_cache bp_alias_choose(struct bp_buffer *buffer)
 {
 	lockdep_assert_held(&buffer->lock);
 
-	if (buffer->uncached && !atomic_read(&buffer->viewers))
+	if (buffer->uncached && !atomic_read(&buffer->nr_mappings))
 		switch_kind(buffer, false);
 	return buffer->uncached ? BP_CACHE_WC : BP_CACHE_DEFAULT;
 }

@@ -17,13 +17,13 @@ static inline bool bp_alias_is_uncached(const struct bp_buffer *buffer, enum bp_
 static inline void bp_alias_dup(struct bp_buffer *buffer)
 {
 	if (buffer->pool->dma.needs_sync)
-		atomic_inc(&buffer->viewers);
+		atomic_inc(&buffer->nr_mappings);
 }
 
 static inline void bp_alias_put(struct bp_buffer *buffer)
 {
 	if (buffer->pool->dma.needs_sync)
-		atomic_dec(&buffer->viewers);
+		atomic_dec(&buffer->nr_mappings);
 }
 
 #endif

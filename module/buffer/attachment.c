@@ -4,7 +4,7 @@
 #include <linux/sizes.h>
 
 #include "buffer/attachment.h"
-#include "buffer/hold.h"
+#include "buffer/request.h"
 #include "compat.h"
 #include "region/bus_window.h"
 

@@ -29,7 +29,7 @@ struct bp_export_part {
  * @dmabuf: constant; valid while this is on its pool's list
  * @inode: the number by which /proc knows it
  * @link: in &bp_pool.exports
- * @view: the dma-buf core counts vmaps, and asks for one
+ * @kmap: the dma-buf core counts vmaps, and asks for one
  * @cpu_writes: the CPU has begun to write, and has not handed the buffer to a device since
  * @lock: protects the two lists; inside the dma_resv lock and &bp_pool.exports_lock
  * @importers: of struct bp_importer
@@ -41,7 +41,7 @@ struct bp_export {
 	struct dma_buf *dmabuf;
 	u64 inode;
 	struct list_head link;
-	struct bp_view view;
+	struct bp_kmap kmap;
 	bool cpu_writes;
 	struct mutex lock;	/* as above */
 	struct list_head importers;

@@ -4,56 +4,48 @@
 #define BP_BUFFER_H
 
 #include <linux/kref.h>
-#include <linux/llist.h>
 
-#include "pool/extent.h"
+#include "buffer/kind.h"
 
 /**
  * struct bp_buffer - a buffer
  * @extent: its memory
  * @pool: constant; a pool outlives its buffers
  * @ref: one for each handle, VMA and dma-buf, and for a driver that allocated it
- * @viewers: its mappings and vmaps, in a pool that needs sync
+ * @nr_mappings: its mappings and vmaps, in a pool that needs sync
  * @uncached: the kind of those
  * @huge: native mappings use huge pages; constant once the buffer is shared
  * @addressed: a program or a driver knows its address, and so may have given it to a device
- * @in_shmem: it has been evicted, and its data is there
- * @lock: protects @uncached, a rise of @viewers from 0, and a movable buffer's place,
- *	pages in shmem and @in_shmem. Inside mmap_lock, dma_resv and &bp_pool.making_room.
+ * @lock: protects @uncached and a rise of @nr_mappings from 0. For a movable buffer, it also
+ *	keeps the data where it is, and protects its pages in shmem.
  * @vaddr: a mapping that was made on demand for a driver, or NULL
- * @dying: in the list of those that wait for @vaddr to be unmapped
- *
- * Every allocation clears one of these, and it just fits 256 bytes.
  */
 struct bp_buffer {
 	struct bp_extent extent;
 	struct bp_pool *pool;
 	struct kref ref;
-	atomic_t viewers;
+	atomic_t nr_mappings;
 	bool uncached;
 	bool huge;
 	bool addressed;
-	bool in_shmem;
-	struct mutex lock;	/* as above */
+	struct mutex lock;	/* inside mmap_lock, dma_resv and reclaim_lock */
 	void *vaddr;
-	struct llist_node dying;
 };
 
 /**
  * struct bp_movable - a buffer that may be moved
  * @buffer: what every buffer has
- * @space: set once, when the buffer is first mapped or becomes evictable
+ * @shmem: set once, when the buffer is first mapped or becomes evictable
  * @memcg: a reference to what an eviction is charged to, or NULL
  */
 struct bp_movable {
 	struct bp_buffer buffer;
-	struct bp_space *space;
+	struct bp_shmem *shmem;
 	struct mem_cgroup *memcg;
 };
 
 void bp_buffer_put(struct bp_buffer *buffer);
-void bp_buffer_reap(void);
-void bp_buffer_flush(void);
+void bp_buffer_put_atomic(struct bp_buffer *buffer);
 void *bp_buffer_vaddr(struct bp_buffer *buffer);
 void bp_buffer_set_name(struct bp_buffer *buffer, const char *name);
 void bp_buffer_get_record(struct bp_buffer *buffer, struct bp_record *record);
@@ -62,11 +54,18 @@ int bp_buffer_sync(struct bp_buffer *buffer, u64 offset, u64 size, enum bp_sync_
 int bp_buffer_sync_place(struct bp_buffer *buffer, u64 offset, u64 size, enum bp_sync_target target,
 			 enum dma_data_direction dir, bool can_sleep);
 void bp_buffer_flush_caches(struct bp_buffer *buffer, u64 offset, u64 size);
-void bp_buffer_leave_place(struct bp_buffer *buffer);
 
-static inline bool bp_buffer_is_movable(const struct bp_buffer *buffer)
+static inline const struct bp_kind *bp_kind_of(const struct bp_buffer *buffer)
 {
-	return buffer->extent.record.freedom != BUDDY_FIXED;
+	return &bp_kinds[buffer->extent.record.mobility];
+}
+
+/* The buffer's lock keeps this from changing. */
+static inline bool bp_buffer_is_in_shmem(const struct bp_buffer *buffer)
+{
+	enum bp_state state = READ_ONCE(buffer->extent.record.state);
+
+	return state == BP_EVICTED || state == BP_RESTORING;
 }
 
 static inline struct bp_movable *bp_to_movable(struct bp_buffer *buffer)
@@ -77,7 +76,7 @@ static inline struct bp_movable *bp_to_movable(struct bp_buffer *buffer)
 /* Whether its address means anything. */
 static inline bool bp_buffer_is_still(const struct bp_buffer *buffer)
 {
-	return !bp_buffer_is_movable(buffer) || READ_ONCE(buffer->extent.record.holds);
+	return !bp_kind_of(buffer)->move || READ_ONCE(buffer->extent.record.holds);
 }
 
 static inline struct bp_buffer *bp_buffer_get(struct bp_buffer *buffer)
@@ -99,6 +98,11 @@ static inline unsigned long bp_buffer_pages(const struct bp_buffer *buffer)
 static inline phys_addr_t bp_buffer_phys(const struct bp_buffer *buffer)
 {
 	return buffer->pool->region.phys + buffer->extent.record.offset;
+}
+
+static inline struct page *bp_buffer_page(const struct bp_buffer *buffer, unsigned long index)
+{
+	return pfn_to_page(PHYS_PFN(bp_buffer_phys(buffer)) + index);
 }
 
 static inline u64 bp_buffer_addr(const struct bp_buffer *buffer)

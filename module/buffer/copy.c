@@ -7,7 +7,7 @@
 #include "buffer/alias.h"
 #include "buffer/copy.h"
 #include "buffer/evict.h"
-#include "region/view.h"
+#include "region/kmap.h"
 
 #define STEP	SZ_64K
 
@@ -16,22 +16,22 @@
  * stores through a cached mapping meanwhile. So while one exists, a read writes the cache
  * back and then looks past it, and a write is like that program's own.
  */
-static int transfer(struct bp_buffer *buffer, size_t offset, void *bounce, size_t size, bool write,
-		    enum bp_cache wanted)
+static int copy_step(struct bp_buffer *buffer, size_t offset, void *bounce, size_t size, bool write,
+		     enum bp_cache wanted)
 {
 	bool uncached = bp_alias_choose(buffer) != BP_CACHE_DEFAULT;
 	bool must_sync = !uncached && bp_alias_is_uncached(buffer, wanted);
 	int err;
 
-	if (buffer->in_shmem)
+	if (bp_buffer_is_in_shmem(buffer))
 		return bp_evicted_transfer(buffer, offset, bounce, size, write);
-	if (must_sync && !atomic_read(&buffer->viewers)) {
+	if (must_sync && !atomic_read(&buffer->nr_mappings)) {
 		bp_buffer_flush_caches(buffer, offset, size);
 	} else if (must_sync && !write) {
 		bp_buffer_sync_place(buffer, offset, size, BP_SYNC_FOR_DEVICE, DMA_TO_DEVICE, true);
 		uncached = true;
 	}
-	err = bp_view_transfer(&buffer->pool->region, buffer->extent.record.offset + offset, bounce,
+	err = bp_kmap_transfer(&buffer->pool->region, buffer->extent.record.offset + offset, bounce,
 			       size, write, uncached);
 	if (must_sync && write)
 		bp_buffer_sync_place(buffer, offset, size, BP_SYNC_FOR_DEVICE, DMA_TO_DEVICE, true);
@@ -47,7 +47,7 @@ ssize_t bp_buffer_copy(struct bp_buffer *buffer, size_t offset, struct iov_iter 
 	size_t done = 0;
 	int err = bounce ? 0 : -ENOMEM;
 
-	if (bp_buffer_is_movable(buffer) && bp_alias_is_uncached(buffer, cache))
+	if (bp_kind_of(buffer)->move && bp_alias_is_uncached(buffer, cache))
 		err = -EOPNOTSUPP;
 
 	while (!err && iov_iter_count(iter)) {
@@ -58,7 +58,7 @@ ssize_t bp_buffer_copy(struct bp_buffer *buffer, size_t offset, struct iov_iter 
 		err = mutex_lock_killable(&buffer->lock);
 		if (err)
 			break;
-		err = moved ? transfer(buffer, offset + done, bounce, moved, write, cache) : 0;
+		err = moved ? copy_step(buffer, offset + done, bounce, moved, write, cache) : 0;
 		mutex_unlock(&buffer->lock);
 		if (err)
 			break;

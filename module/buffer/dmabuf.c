@@ -4,11 +4,11 @@
 
 #include "buffer/alias.h"
 #include "buffer/dmabuf.h"
-#include "buffer/hold.h"
 #include "buffer/mmap.h"
+#include "buffer/request.h"
 #include "compat.h"
 #include "region/bar.h"
-#include "region/view.h"
+#include "region/kmap.h"
 
 static int sync_all(struct dma_buf *dmabuf, enum bp_sync_target target,
 		    enum dma_data_direction dir)
@@ -49,7 +49,7 @@ static int export_mmap(struct dma_buf *dmabuf, struct vm_area_struct *vma)
 			      export->part.cache);
 }
 
-static int open_view(struct dma_buf *dmabuf)
+static int open_kmap(struct dma_buf *dmabuf)
 {
 	struct bp_export *export = dmabuf->priv;
 	struct bp_buffer *buffer = export->buffer;
@@ -63,9 +63,9 @@ static int open_view(struct dma_buf *dmabuf)
 	err = bp_alias_get(buffer, BP_CACHE_DEFAULT);
 	if (err)
 		goto release;
-	err = bp_view_open(&buffer->pool->region,
+	err = bp_kmap_open(&buffer->pool->region,
 			   buffer->extent.record.offset + export->part.offset, dmabuf->size,
-			   &export->view);
+			   &export->kmap);
 	if (!err)
 		return 0;
 	bp_alias_put(buffer);
@@ -74,11 +74,11 @@ release:
 	return err;
 }
 
-static void close_view(struct dma_buf *dmabuf)
+static void close_kmap(struct dma_buf *dmabuf)
 {
 	struct bp_export *export = dmabuf->priv;
 
-	bp_view_close(&export->buffer->pool->region, &export->view);
+	bp_kmap_close(&export->buffer->pool->region, &export->kmap);
 	bp_alias_put(export->buffer);
 	bp_buffer_release(export->buffer);
 }
@@ -87,30 +87,30 @@ static void close_view(struct dma_buf *dmabuf)
 static int export_vmap(struct dma_buf *dmabuf, struct iosys_map *map)
 {
 	const struct bp_export *export = dmabuf->priv;
-	int err = open_view(dmabuf);
+	int err = open_kmap(dmabuf);
 
-	if (!err && export->view.iomem)
-		iosys_map_set_vaddr_iomem(map, export->view.iomem);
+	if (!err && export->kmap.iomem)
+		iosys_map_set_vaddr_iomem(map, export->kmap.iomem);
 	else if (!err)
-		iosys_map_set_vaddr(map, export->view.vaddr);
+		iosys_map_set_vaddr(map, export->kmap.vaddr);
 	return err;
 }
 
 static void export_vunmap(struct dma_buf *dmabuf, struct iosys_map *map)
 {
-	close_view(dmabuf);
+	close_kmap(dmabuf);
 }
 #else
 static void *export_vmap(struct dma_buf *dmabuf)
 {
 	const struct bp_export *export = dmabuf->priv;
 
-	return export->buffer->pool->region.is_io || open_view(dmabuf) ? NULL : export->view.vaddr;
+	return export->buffer->pool->region.is_io || open_kmap(dmabuf) ? NULL : export->kmap.vaddr;
 }
 
 static void export_vunmap(struct dma_buf *dmabuf, void *vaddr)
 {
-	close_view(dmabuf);
+	close_kmap(dmabuf);
 }
 #endif
 

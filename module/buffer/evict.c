@@ -1,15 +1,17 @@
 // SPDX-License-Identifier: GPL-2.0-only
 /* Copies one buffer to shmem and back. */
 #include <linux/highmem.h>
+#include <linux/pagemap.h>
 #include <linux/sched/signal.h>
 
 #include "buffer/evict.h"
 #include "buffer/headroom.h"
-#include "buffer/space.h"
+#include "buffer/movable.h"
+#include "buffer/shmem.h"
 #include "compat.h"
 #include "pool/relocate.h"
 #include "pool/wait.h"
-#include "region/view.h"
+#include "region/kmap.h"
 
 /* A pin may be io_uring's, and never end, so a hold without a deadline gives up after this. */
 #define IO_PATIENCE	(10 * HZ)
@@ -20,23 +22,42 @@ bool bp_pool_can_evict(const struct bp_pool *pool)
 	return BP_CAN_EVICT && pool->region.cache == BP_CACHE_WB;
 }
 
+int bp_evictable_check(const struct bp_pool *pool)
+{
+	if (bp_pool_can_evict(pool))
+		return 0;
+	pr_warn_ratelimited("%s: no buffer can be evictable: %s\n", pool->name, BP_CAN_EVICT ?
+			    "uncached memory cannot share a mapping with shmem; use a cached pool" :
+			    "it takes a kernel with shmem, of 5.14 or later");
+	return -EOPNOTSUPP;
+}
+
+/* The owner pays for the file now, so that the request that evicts the buffer does not. */
+int bp_evictable_init(struct bp_buffer *buffer, const struct bp_request *request)
+{
+	bool can_create = (current_gfp_context(request->gfp) & GFP_KERNEL) == GFP_KERNEL;
+
+	bp_to_movable(buffer)->memcg = bp_memcg_get(request->kernel);
+	return (can_create ? bp_shmem_prepare(buffer) : 0) ?: bp_movable_init(buffer, request);
+}
+
 static int transfer_page(struct bp_buffer *buffer, size_t offset, void *data, size_t size,
 			 bool write)
 {
 	struct page *page;
 	void *there;
 
-	if (!write && bp_space_is_hole(buffer, offset >> PAGE_SHIFT)) {
+	if (!write && bp_shmem_is_hole(buffer, offset >> PAGE_SHIFT)) {
 		memset(data, 0, size);
 		return 0;
 	}
-	page = bp_space_get_page(buffer, offset >> PAGE_SHIFT, BP_GFP_NO_KILL);
+	page = bp_shmem_get_page(buffer, offset >> PAGE_SHIFT, BP_GFP_NO_KILL);
 	if (IS_ERR(page))
 		return PTR_ERR(page);
 	there = kmap_local_page(page) + offset_in_page(offset);
 	memcpy(write ? there : data, write ? data : there, size);
 	kunmap_local(there);
-	bp_space_put_page(page, write);
+	bp_shmem_put_page(page, write);
 	return 0;
 }
 
@@ -54,36 +75,53 @@ int bp_evicted_transfer(struct bp_buffer *buffer, size_t offset, void *data, siz
 	return err;
 }
 
-static int copy_page_between(struct bp_buffer *buffer, pgoff_t index, bool to_pool)
+static int copy_with_pool(struct bp_buffer *buffer, pgoff_t index, struct page *page, bool to_pool)
 {
-	struct page *page;
-	void *there;
-	int err;
+	size_t offset = buffer->extent.record.offset + ((size_t)index << PAGE_SHIFT);
+	void *there = kmap_local_page(page);
+	int err = bp_kmap_transfer(&buffer->pool->region, offset, there, PAGE_SIZE, to_pool, false);
 
-	page = bp_space_get_page(buffer, index, BP_GFP_NO_KILL);
-	if (IS_ERR(page))
-		return PTR_ERR(page);
-	there = kmap_local_page(page);
-	err = bp_view_transfer(&buffer->pool->region,
-			       buffer->extent.record.offset + ((size_t)index << PAGE_SHIFT), there,
-			       PAGE_SIZE, to_pool, false);
 	kunmap_local(there);
-	bp_space_put_page(page, !to_pool);
 	return err;
 }
 
-static int add_zero_page(struct bp_buffer *buffer, pgoff_t index)
+/* Past the buffer's size, the page stays zero. */
+static int evict_page(struct bp_buffer *buffer, pgoff_t index)
 {
-	struct page *page = bp_space_get_page(buffer, index, BP_GFP_NO_KILL);
+	struct page *page = bp_shmem_get_page(buffer, index, BP_GFP_NO_KILL);
+	int err = 0;
 
 	if (IS_ERR(page))
 		return PTR_ERR(page);
-	bp_space_put_page(page, true);
-	return 0;
+	if (index < bp_buffer_pages(buffer))
+		err = copy_with_pool(buffer, index, page, false);
+	bp_shmem_put_page(page, true);
+	return err;
+}
+
+/* The new place is zeroed, so a hole needs no copy. Only a page in swap needs shmem's help. */
+static int restore_page(struct bp_buffer *buffer, pgoff_t index)
+{
+	struct page *page = find_get_page(bp_shmem_mapping(buffer), index);
+	int err;
+
+	if (!page || !PageUptodate(page)) {
+		if (page)
+			put_page(page);
+		if (bp_shmem_is_hole(buffer, index))
+			return 0;
+		page = bp_shmem_get_page(buffer, index, BP_GFP_NO_KILL);
+		if (IS_ERR(page))
+			return PTR_ERR(page);
+		unlock_page(page);
+	}
+	err = copy_with_pool(buffer, index, page, true);
+	put_page(page);
+	return err;
 }
 
 /*
- * Gives shmem the pages from @index up to @end: copies, and zeroes past the buffer's size.
+ * Gives shmem the pages from @index up to @end.
  * The owner goes on allocating meanwhile, so look at its headroom again after each batch.
  */
 static int fill_shmem(struct bp_buffer *buffer, pgoff_t index, pgoff_t end, u32 *obstacle)
@@ -92,8 +130,7 @@ static int fill_shmem(struct bp_buffer *buffer, pgoff_t index, pgoff_t end, u32 
 	int err = 0;
 
 	while (!err && index < end) {
-		err = index < bp_buffer_pages(buffer) ? copy_page_between(buffer, index, false) :
-							add_zero_page(buffer, index);
+		err = evict_page(buffer, index);
 		if (++index % BP_CHARGE_BATCH && !err)
 			continue;
 		cond_resched();
@@ -113,7 +150,7 @@ static int fill_shmem(struct bp_buffer *buffer, pgoff_t index, pgoff_t end, u32 
  */
 u32 bp_evicted_grow(struct bp_buffer *buffer, size_t size)
 {
-	u32 obstacle = bp_space_reserve(buffer, size);
+	u32 obstacle = bp_shmem_reserve(buffer, size);
 
 	if (!obstacle &&
 	    bp_headroom_of_cgroup(bp_to_movable(buffer)->memcg, BP_FULL_MARGIN) < totalram_pages())
@@ -132,45 +169,40 @@ int bp_buffer_evict(struct bp_buffer *buffer, u32 *obstacle)
 {
 	struct bp_charging saved = bp_charge_to(bp_to_movable(buffer)->memcg);
 	/* A driver that allocated in atomic context has no file yet, and no limit to throttle us. */
-	int err = bp_space_prepare(buffer);
+	int err = bp_shmem_prepare(buffer);
 
 	bp_charge_end(saved);
 	*obstacle = err ? BUDDYPOOL_IOC_OBSTACLE_MEMORY :
-			  bp_space_reserve(buffer, bp_buffer_size(buffer));
+			  bp_shmem_reserve(buffer, bp_buffer_size(buffer));
 	if (*obstacle)
 		return -ENOMEM;
-	bp_space_unmap(buffer);
-	bp_buffer_leave_place(buffer);
+	bp_movable_leave_place(buffer);
 	err = fill_shmem(buffer, 0, bp_buffer_pages(buffer), obstacle);
-	bp_space_trim(buffer, err ? 0 : bp_buffer_size(buffer));
-	if (err)
-		return err;
-	buffer->in_shmem = true;
-	bp_pool_evict(buffer->pool, &buffer->extent);
-	return 0;
+	bp_shmem_trim(buffer, err ? 0 : bp_buffer_size(buffer));
+	if (!err)
+		bp_pool_evict(buffer->pool, &buffer->extent);
+	return err;
 }
 
-/* The new place is zeroed, so holes need no copy. Answers -EBUSY while I/O is under way. */
+/* Answers -EBUSY while I/O is under way. */
 static int copy_to_pool(struct bp_buffer *buffer)
 {
 	pgoff_t index;
 	int err = 0;
 
-	bp_space_unmap(buffer);
-	if (bp_space_is_under_io(buffer))
+	bp_shmem_unmap(buffer);
+	if (bp_shmem_is_under_io(buffer))
 		return -EBUSY;
 	for (index = 0; !err && index < bp_buffer_pages(buffer); index++) {
-		if (fatal_signal_pending(current))
-			return -EINTR;
-		if (!bp_space_is_hole(buffer, index))
-			err = copy_page_between(buffer, index, true);
+		err = fatal_signal_pending(current) ? -EINTR : restore_page(buffer, index);
 		cond_resched();
 	}
 	if (err)
 		return err;
 	bp_buffer_sync_place(buffer, 0, bp_buffer_size(buffer), BP_SYNC_FOR_DEVICE, DMA_TO_DEVICE,
 			     true);
-	bp_space_trim(buffer, 0);
+	bp_shmem_trim(buffer, 0);
+	bp_pool_settle(buffer->pool, &buffer->extent);
 	return 0;
 }
 
@@ -190,16 +222,18 @@ int bp_buffer_restore(struct bp_buffer *buffer, u64 deadline_ns)
 	int err;
 
 	do {
-		mutex_lock(&buffer->lock);
+		err = bp_mutex_lock_until(&buffer->lock, deadline_ns);
+		if (err)
+			break;
 		err = copy_to_pool(buffer);
-		buffer->in_shmem = err;
 		mutex_unlock(&buffer->lock);
 		if (err != -EBUSY || (!deadline_ns && time_after(jiffies, give_up)))
 			break;
-		bp_space_drain_cpus();
+		bp_shmem_drain_cpus();
 		err = bp_nap(deadline_ns, &nap);
 	} while (!err);
 
-	bp_pool_end_restore(buffer->pool, &buffer->extent, !err);
+	if (err)
+		bp_pool_evict(buffer->pool, &buffer->extent);
 	return err;
 }

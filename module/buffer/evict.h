@@ -5,6 +5,8 @@
 #include "buffer/buffer.h"
 
 bool bp_pool_can_evict(const struct bp_pool *pool);
+int bp_evictable_check(const struct bp_pool *pool);
+int bp_evictable_init(struct bp_buffer *buffer, const struct bp_request *request);
 int bp_evicted_transfer(struct bp_buffer *buffer, size_t offset, void *data, size_t size,
 			bool write);
 u32 bp_evicted_grow(struct bp_buffer *buffer, size_t size);

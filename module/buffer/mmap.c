@@ -9,7 +9,6 @@
 #include "buffer/alias.h"
 #include "buffer/fill.h"
 #include "buffer/mmap.h"
-#include "buffer/mmap_movable.h"
 #include "compat.h"
 #include "region/bar.h"
 
@@ -21,8 +20,8 @@ static unsigned long pfn_at(const struct bp_buffer *buffer, const struct vm_area
 }
 
 /*
- * For the open() of a VMA that may be ended at any time. fork() and mremap() carry
- * a huge page over without the locks that would let whoever ends it see both copies.
+ * For the open() of a VMA that may be unmapped at any time. fork() and mremap() copy a
+ * huge entry without i_mmap_rwsem, so a concurrent unmap_mapping_range() could miss the copy.
  */
 void bp_buffer_drop_huge_pages(struct vm_area_struct *vma)
 {
@@ -31,7 +30,7 @@ void bp_buffer_drop_huge_pages(struct vm_area_struct *vma)
 		bp_unmap_pages(vma->vm_file->f_mapping, vma->vm_pgoff, vma_pages(vma));
 }
 
-static void vma_open(struct vm_area_struct *vma)
+static void fixed_vma_open(struct vm_area_struct *vma)
 {
 	const struct bp_buffer *buffer = vma->vm_private_data;
 
@@ -41,7 +40,7 @@ static void vma_open(struct vm_area_struct *vma)
 	bp_alias_dup(vma->vm_private_data);
 }
 
-static void vma_close(struct vm_area_struct *vma)
+static void fixed_vma_close(struct vm_area_struct *vma)
 {
 	bp_alias_put(vma->vm_private_data);
 	bp_buffer_put(vma->vm_private_data);
@@ -82,22 +81,22 @@ vm_fault_t bp_buffer_fault(const struct bp_buffer *buffer, struct vm_fault *vmf,
 	return result;
 }
 
-static vm_fault_t fault_of_order(struct vm_fault *vmf, unsigned int order)
+static vm_fault_t fixed_vma_huge_fault(struct vm_fault *vmf, unsigned int order)
 {
 	return bp_buffer_fault(vmf->vma->vm_private_data, vmf, order);
 }
 
-static vm_fault_t vma_fault(struct vm_fault *vmf)
+static vm_fault_t fixed_vma_fault(struct vm_fault *vmf)
 {
-	return fault_of_order(vmf, 0);
+	return fixed_vma_huge_fault(vmf, 0);
 }
 
 static const struct vm_operations_struct vm_ops = {
-	.open = vma_open,
-	.close = vma_close,
-	.fault = vma_fault,
+	.open = fixed_vma_open,
+	.close = fixed_vma_close,
+	.fault = fixed_vma_fault,
 #if BP_HAVE_HUGE_MAPPINGS
-	.huge_fault = fault_of_order,
+	.huge_fault = fixed_vma_huge_fault,
 #endif
 };
 
@@ -171,7 +170,7 @@ unsigned long bp_buffer_get_area(const struct bp_buffer *buffer, struct file *fi
 				 unsigned long flags)
 {
 	u64 asked = (u64)PAGE_SIZE << buffer->extent.record.align_order;
-	bool fixed = !bp_buffer_is_movable(buffer);
+	bool fixed = !bp_kind_of(buffer)->move;
 	u64 natural = BIT_ULL(__ffs64((fixed ? bp_buffer_addr(buffer) : PAGE_SIZE) |
 				      rounddown_pow_of_two(bp_buffer_size(buffer))));
 	unsigned long align = min_t(u64, max(asked, natural), SZ_1G), start = 0, addr, room;
@@ -233,7 +232,7 @@ void bp_buffer_fill_vma(struct bp_buffer *buffer, struct vm_area_struct *vma, un
 		return;
 	}
 	vm_flags_set(vma, VM_IO | VM_PFNMAP);
-	/* Until mmap() returns, whoever ends the mapping could not find what is filled in. */
+	/* Until mmap() returns, unmap_mapping_range() cannot find this VMA, so leave it empty. */
 	if (region->bar || how & BP_MAP_REVOCABLE)
 		vm_flags_set(vma, how & BP_MAP_HUGE ? VM_HUGEPAGE : 0);
 	else if (how & BP_MAP_HUGE)
@@ -252,8 +251,8 @@ int bp_buffer_mmap(struct bp_buffer *buffer, struct vm_area_struct *vma,
 	if (err)
 		return err;
 	/* A move goes through the cached view. */
-	if (bp_buffer_is_movable(buffer))
-		return uncached ? -EOPNOTSUPP : bp_movable_mmap(buffer, vma);
+	if (bp_kind_of(buffer)->mmap)
+		return uncached ? -EOPNOTSUPP : bp_kind_of(buffer)->mmap(buffer, vma);
 
 	err = bp_alias_get(buffer, cache);
 	if (err)

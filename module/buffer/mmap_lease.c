@@ -1,44 +1,48 @@
 // SPDX-License-Identifier: GPL-2.0-only
-/* Mappings of a recyclable buffer and of its state. They hold the lease, and not the buffer. */
+/* Mappings of a recyclable buffer and of its state. Each refers to the lease, not the buffer. */
 #include "buffer/mmap.h"
 #include "buffer/mmap_lease.h"
 #include "compat.h"
 
-static void vma_open(struct vm_area_struct *vma)
+static void lease_vma_open(struct vm_area_struct *vma)
 {
 	bp_buffer_drop_huge_pages(vma);
 	bp_lease_get(vma->vm_private_data);
 }
 
-static void vma_close(struct vm_area_struct *vma)
+static void lease_vma_close(struct vm_area_struct *vma)
 {
 	bp_lease_put(vma->vm_private_data);
 }
 
-/* A page that is handed to the core is entered after the unlock, but counts as pinned till then. */
-static vm_fault_t fault_of_order(struct vm_fault *vmf, unsigned int order)
+/*
+ * If we return vmf->page, the MM installs its PTE after we drop mapping_lock. That cannot
+ * race with a take: the fault's page reference makes the buffer look pinned, so it stays.
+ */
+static vm_fault_t lease_vma_huge_fault(struct vm_fault *vmf, unsigned int order)
 {
 	struct bp_lease *lease = vmf->vma->vm_private_data;
 	vm_fault_t result = VM_FAULT_SIGBUS;
 
 	mutex_lock(&lease->mapping_lock);
+	lease->referenced_since = 0;
 	if (lease->buffer)
 		result = bp_buffer_fault(lease->buffer, vmf, order);
 	mutex_unlock(&lease->mapping_lock);
 	return result;
 }
 
-static vm_fault_t buffer_fault(struct vm_fault *vmf)
+static vm_fault_t lease_vma_fault(struct vm_fault *vmf)
 {
-	return fault_of_order(vmf, 0);
+	return lease_vma_huge_fault(vmf, 0);
 }
 
 static const struct vm_operations_struct buffer_ops = {
-	.open = vma_open,
-	.close = vma_close,
-	.fault = buffer_fault,
+	.open = lease_vma_open,
+	.close = lease_vma_close,
+	.fault = lease_vma_fault,
 #if BP_HAVE_HUGE_MAPPINGS
-	.huge_fault = fault_of_order,
+	.huge_fault = lease_vma_huge_fault,
 #endif
 };
 
@@ -52,8 +56,8 @@ static vm_fault_t state_fault(struct vm_fault *vmf)
 }
 
 static const struct vm_operations_struct state_ops = {
-	.open = vma_open,
-	.close = vma_close,
+	.open = lease_vma_open,
+	.close = lease_vma_close,
 	.fault = state_fault,
 };
 
@@ -88,6 +92,7 @@ int bp_lease_mmap(struct bp_lease *lease, struct vm_area_struct *vma)
 	/* The first change of flags takes the VMA's own lock, which a fault has before ours. */
 	vm_flags_set(vma, VM_DONTEXPAND);
 	mutex_lock(&lease->mapping_lock);
+	lease->referenced_since = 0;
 	if (!lease->buffer)
 		err = -EINVAL;
 	else if (vma->vm_pgoff == bp_buffer_pages(lease->buffer))

@@ -90,11 +90,10 @@ struct listing {
 
 static u32 record_flags(struct bp_pool *pool, const struct bp_record *record)
 {
-	return (record->quarantined ? BUDDYPOOL_IOC_RECORD_QUARANTINED : 0) |
-	       (record->freedom != BUDDY_FIXED ? BUDDYPOOL_IOC_RECORD_MOVABLE : 0) |
-	       (record->freedom == BUDDY_EVICTABLE ? BUDDYPOOL_IOC_RECORD_EVICTABLE : 0) |
+	return bp_kinds[record->mobility].record_flags |
+	       (record->pinned ? BUDDYPOOL_IOC_RECORD_QUARANTINED : 0) |
 	       (record->holds ? BUDDYPOOL_IOC_RECORD_HELD : 0) |
-	       (record->evicted ? BUDDYPOOL_IOC_RECORD_EVICTED : 0) |
+	       (record->state == BP_EVICTED ? BUDDYPOOL_IOC_RECORD_EVICTED : 0) |
 	       (bp_lease_is_idle(pool, record->id) ? BUDDYPOOL_IOC_RECORD_IDLE : 0);
 }
 
@@ -103,7 +102,7 @@ static int put_buffer(const struct bp_record *record, void *data)
 	const struct listing *listing = data;
 	struct buddypool_ioc_record item = {
 		.id = record->id,
-		.offset = record->evicted ? 0 : record->offset,
+		.offset = record->state == BP_EVICTED ? 0 : record->offset,
 		.length = record->size,
 		.age_ms = jiffies64_to_msecs(get_jiffies_64() - record->born),
 		.pid = record->pid,

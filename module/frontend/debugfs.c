@@ -26,9 +26,11 @@ static const char *state_of(struct bp_pool *pool, const struct bp_record *record
 {
 	if (bp_lease_is_idle(pool, record->id))
 		return "idle";
-	if (record->freedom == BUDDY_FIXED)
-		return record->quarantined ? "pinned" : "live";
-	return record->evicted ? "out" : record->holds ? "held" : "loose";
+	if (record->pinned)
+		return "pinned";
+	if (record->state == BP_EVICTED)
+		return "out";
+	return record->holds ? "held" : bp_kinds[record->mobility].word;
 }
 
 static int show_buffer(const struct bp_record *record, void *arg)
@@ -62,7 +64,7 @@ struct dentry *bp_debugfs_add(struct bp_pool *pool)
 	debugfs_create_file("free_blocks", 0400, dir, pool, &free_blocks_fops);
 	debugfs_create_file("buffers", 0400, dir, pool, &buffers_fops);
 	debugfs_create_u64("steps", 0400, dir, &pool->steps);
-	debugfs_create_u32("longest_hold", 0400, dir, &pool->longest_hold);
+	debugfs_create_u32("longest_hold", 0400, dir, &pool->most_steps);
 	return dir;
 }
 

@@ -6,10 +6,9 @@
 #include <linux/slab.h>
 
 #include "buffer/copy.h"
-#include "buffer/create.h"
 #include "buffer/dmabuf.h"
-#include "buffer/hold.h"
 #include "buffer/mmap.h"
+#include "buffer/request.h"
 #include "frontend/private_pool.h"
 #include "pool/registry.h"
 #include "region/bar.h"
@@ -201,7 +200,7 @@ struct buddypool_buf *buddypool_buf_alloc_flags(struct buddypool *pool, size_t s
 		.align = align,
 		.gfp = gfp,
 		.kernel = true,
-		.freedom = bp_freedom(flags & BUDDYPOOL_MOVABLE, flags & BUDDYPOOL_EVICTABLE),
+		.mobility = bp_mobility(flags & BUDDYPOOL_MOVABLE, flags & BUDDYPOOL_EVICTABLE),
 	};
 	struct bp_buffer *buffer;
 
@@ -250,7 +249,7 @@ EXPORT_SYMBOL_GPL(buddypool_buf_release);
 void buddypool_buf_free(struct buddypool_buf *buf)
 {
 	if (buf)
-		bp_buffer_put(&buf->buffer);
+		bp_buffer_put_atomic(&buf->buffer);
 }
 EXPORT_SYMBOL_GPL(buddypool_buf_free);
 

@@ -6,7 +6,7 @@
  */
 #include <linux/slab.h>
 
-#include "buffer/hold.h"
+#include "buffer/request.h"
 #include "compat.h"
 #include "frontend/handle.h"
 #include "frontend/holder.h"

@@ -8,8 +8,8 @@
 #include <linux/uaccess.h>
 #include <uapi/linux/dma-heap.h>
 
-#include "buffer/create.h"
 #include "buffer/dmabuf.h"
+#include "buffer/request.h"
 #include "frontend/heap.h"
 #include "frontend/ioctl.h"
 #include "pool/registry.h"
@@ -21,7 +21,7 @@ static int heap_alloc(struct bp_call *call)
 	struct bp_request request = {
 		.size = arg->len,
 		.gfp = GFP_KERNEL_ACCOUNT,
-		.freedom = pool->heap_movable ? BUDDY_MOVABLE : BUDDY_FIXED,
+		.mobility = pool->heap_movable ? BUDDY_MOVABLE : BUDDY_FIXED,
 	};
 	struct bp_buffer *buffer;
 	struct dma_buf *dmabuf;

@@ -2,7 +2,7 @@
 #include <linux/sched/signal.h>
 #include <linux/slab.h>
 
-#include "buffer/hold.h"
+#include "buffer/request.h"
 #include "compat.h"
 #include "frontend/holder.h"
 

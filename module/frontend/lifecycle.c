@@ -3,7 +3,7 @@
 #include <linux/of.h>
 #include <linux/slab.h>
 
-#include "buffer/buffer.h"
+#include "buffer/reclaim.h"
 #include "frontend/debugfs.h"
 #include "frontend/heap.h"
 #include "frontend/lifecycle.h"
@@ -119,6 +119,7 @@ static int create(struct bp_config *config)
 	if (err)
 		goto free_instance;
 
+	bp_reclaim_init(live->pool);
 	err = open_doors(live, config);
 	if (err)
 		goto destroy_pool;
@@ -132,6 +133,7 @@ static int create(struct bp_config *config)
 	return 0;
 
 destroy_pool:
+	bp_reclaim_exit(live->pool);
 	bp_pool_destroy(live->pool);
 free_instance:
 	kfree(live);
@@ -169,6 +171,7 @@ static void destroy(struct live_pool *live)
 	remove_heaps(live);
 	device_unregister(live->native);
 	bp_registry_remove(live->pool);
+	bp_reclaim_exit(live->pool);
 	bp_pool_destroy(live->pool);
 	kfree(live);
 }
@@ -180,7 +183,6 @@ int bp_lifecycle_destroy(const char *name)
 
 	if (err)
 		return err;
-	bp_buffer_flush();
 	live = find(name);
 	err = live ? bp_registry_retire(live->pool) : -ENOENT;
 	if (!err)
@@ -206,7 +208,6 @@ int bp_lifecycle_retract(const void *origin, bool only_if_gone)
 	int err = -ENOENT;
 
 	mutex_lock(&live_pools_lock);
-	bp_buffer_flush();
 	live = find_from(origin);
 	if (live && (!only_if_gone || bp_dma_is_gone(&live->pool->dma)))
 		err = bp_registry_retire(live->pool);

@@ -3,15 +3,14 @@
 #include <linux/nospec.h>
 #include <linux/slab.h>
 
-#include "buffer/create.h"
 #include "buffer/dmabuf.h"
 #include "buffer/evict.h"
-#include "buffer/hold.h"
-#include "buffer/resize.h"
+#include "buffer/request.h"
 #include "compat.h"
 #include "frontend/ioctl.h"
 #include "frontend/pool_ioctl.h"
 #include "pool/inspect.h"
+#include "pool/pages.h"
 
 static struct bp_pool_file *opened_by(const struct bp_call *call)
 {
@@ -26,14 +25,12 @@ static u64 reported(const struct bp_pool *pool, u64 addr)
 static u32 flags_of(const struct bp_grant *grant)
 {
 	const struct bp_buffer *buffer = grant->buffer;
-	u32 flags = grant->writable ? BUDDYPOOL_IOC_BUFFER_WRITABLE : 0;
+	u32 flags = bp_kind_of(buffer)->buffer_flags;
 
-	if (buffer->extent.record.freedom == BUDDY_EVICTABLE)
-		flags |= BUDDYPOOL_IOC_BUFFER_EVICTABLE;
-	if (bp_buffer_is_movable(buffer))
-		flags |= BUDDYPOOL_IOC_BUFFER_MOVABLE;
-	else if (buffer->pool->region.source->pinnable && !buffer->huge)
+	if (!flags && buffer->pool->region.source->pinnable && !buffer->huge)
 		flags |= BUDDYPOOL_IOC_BUFFER_PINNABLE;
+	if (grant->writable)
+		flags |= BUDDYPOOL_IOC_BUFFER_WRITABLE;
 	return flags;
 }
 
@@ -45,7 +42,7 @@ static struct buddypool_ioc_buffer describe(const struct bp_grant *grant)
 	return (struct buddypool_ioc_buffer){
 		.handle = grant->id,
 		.length = bp_buffer_size(buffer),
-		.addr = bp_buffer_is_movable(buffer) ?
+		.addr = bp_kind_of(buffer)->move ?
 				BUDDYPOOL_IOC_NO_ADDR :
 				reported(buffer->pool, bp_buffer_addr(buffer)),
 		.mmap_offset = bp_handle_pgoff(grant->id) << PAGE_SHIFT,
@@ -116,7 +113,7 @@ static int ioctl_alloc(struct bp_call *call)
 		.deadline_ns = arg->deadline_ns,
 		.name = arg->name,
 		.gfp = GFP_KERNEL_ACCOUNT,
-		.freedom = bp_freedom(arg->flags & BUDDYPOOL_IOC_ALLOC_MOVABLE,
+		.mobility = bp_mobility(arg->flags & BUDDYPOOL_IOC_ALLOC_MOVABLE,
 				      arg->flags & BUDDYPOOL_IOC_ALLOC_EVICTABLE),
 	};
 	struct bp_grant grant = {
@@ -128,7 +125,7 @@ static int ioctl_alloc(struct bp_call *call)
 		return -EACCES;
 	if (!bp_name_is_terminated(arg->name))
 		return -EINVAL;
-	if (grant.leased && request.freedom != BUDDY_FIXED)
+	if (grant.leased && request.mobility != BUDDY_FIXED)
 		return -EOPNOTSUPP;
 
 	grant.buffer = bp_buffer_alloc(opened_by(call)->pool, &request);
@@ -380,7 +377,11 @@ static int ioctl_resize(struct bp_call *call)
 
 static int ioctl_wake(struct bp_call *call)
 {
-	bp_idle_wake(opened_by(call)->pool);
+	struct bp_pool *pool = opened_by(call)->pool;
+
+	bp_pool_lock(pool);
+	bp_pages_wake_waiters(pool);
+	bp_pool_unlock(pool);
 	return 0;
 }
 

@@ -21,41 +21,36 @@ static ssize_t stat_show(struct device *dev, struct device_attribute *attr, char
 	return sysfs_emit(buf, "%llu\n", *(u64 *)((void *)&stats + offset));
 }
 
-#define STAT_ATTR(file)							\
+#define MEMBER_ATTR(file, member)					\
 	struct stat_attribute stat_##file = {				\
 		.attr.attr = { .name = #file, .mode = 0444 },		\
 		.attr.show = stat_show,					\
-		.offset = offsetof(struct bp_stats, file),		\
+		.offset = offsetof(struct bp_stats, member),		\
 	}
-
-#define MOVING_ATTR(file)						\
-	struct stat_attribute stat_##file = {				\
-		.attr.attr = { .name = #file, .mode = 0444 },		\
-		.attr.show = stat_show,					\
-		.offset = offsetof(struct bp_stats, moving.file),	\
-	}
+#define STAT_ATTR(file)		MEMBER_ATTR(file, file)
+#define COUNT_ATTR(file)	MEMBER_ATTR(file, counts.file)
 
 static STAT_ATTR(size);
 static STAT_ATTR(free);
 static STAT_ATTR(largest_free);
 static STAT_ATTR(dirty);
-static STAT_ATTR(quarantined);
-static STAT_ATTR(buffers);
 static STAT_ATTR(peak);
-static STAT_ATTR(failed_full);
-static STAT_ATTR(failed_fragmented);
-static STAT_ATTR(failed_quota);
-static STAT_ATTR(takes);
-static STAT_ATTR(taken_bytes);
-static MOVING_ATTR(movable);
-static MOVING_ATTR(held);
-static MOVING_ATTR(evicted);
-static MOVING_ATTR(moves);
-static MOVING_ATTR(moved_bytes);
-static MOVING_ATTR(evictions);
-static MOVING_ATTR(evicted_bytes);
-static MOVING_ATTR(evictions_refused_cgroup);
-static MOVING_ATTR(evictions_refused_memory);
+static COUNT_ATTR(quarantined);
+static COUNT_ATTR(buffers);
+static COUNT_ATTR(takes);
+static COUNT_ATTR(taken_bytes);
+static COUNT_ATTR(movable);
+static COUNT_ATTR(held);
+static COUNT_ATTR(evicted);
+static COUNT_ATTR(moves);
+static COUNT_ATTR(moved_bytes);
+static COUNT_ATTR(evictions);
+static COUNT_ATTR(evicted_bytes);
+static COUNT_ATTR(evictions_refused_cgroup);
+static COUNT_ATTR(evictions_refused_memory);
+static MEMBER_ATTR(failed_full, counts.failures[BUDDYPOOL_IOC_CAUSE_FULL]);
+static MEMBER_ATTR(failed_fragmented, counts.failures[BUDDYPOOL_IOC_CAUSE_FRAGMENTED]);
+static MEMBER_ATTR(failed_quota, counts.failures[BUDDYPOOL_IOC_CAUSE_QUOTA]);
 
 static ssize_t idle_show(struct device *dev, struct device_attribute *attr, char *buf)
 {
@@ -73,9 +68,9 @@ static ssize_t user_limit_store(struct device *dev, struct device_attribute *att
 	err = bp_size_parse(buf, &limit);
 	if (err)
 		return err;
-	spin_lock_irq(&pool->lock);
+	bp_pool_lock(pool);
 	pool->quota.limit = limit;
-	spin_unlock_irq(&pool->lock);
+	bp_pool_unlock(pool);
 	return len;
 }
 

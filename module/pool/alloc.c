@@ -1,63 +1,18 @@
 // SPDX-License-Identifier: GPL-2.0-only
-/* Allocating from a pool, and giving back to it. */
-#include <linux/cred.h>
-#include <linux/sched/mm.h>
+/* Placing, resizing and freeing extents. The pool makes no room: it refuses, and says why. */
 #include <linux/sched/signal.h>
 #include <linux/slab.h>
 
 #include "pool/alloc.h"
-#include "pool/relocate.h"
+#include "pool/pages.h"
+#include "pool/trace.h"
 #include "pool/wait.h"
-
-#define POLL_NS	(100 * NSEC_PER_MSEC)
-
-/* What a try that has neither succeeded nor failed for good needs before the next. */
-enum remedy {
-	ADD_ACCOUNT = 1,
-	SEARCH,
-	REAP,
-	TAKE_TURNS,
-	MAKE_ROOM,
-	WAIT,
-	WAIT_FOR_RESTORE,
-};
-
-/**
- * struct attempt - an allocation in progress
- * @pool: where from
- * @extent: where to
- * @request: what
- * @search: how far the allocator has come
- * @searching: we hold &bp_pool.searching
- * @reaped: the quarantine has been looked at since memory last came back
- * @no_room: nor can any be made
- * @frees: &bp_pool.frees at the last try
- * @surveyed: the same at the try before @no_room was found
- * @zeroing: after success, what is still to be zeroed
- */
-struct attempt {
-	struct bp_pool *pool;
-	struct bp_extent *extent;
-	struct bp_request *request;
-	struct buddy_search search;
-	bool searching;
-	bool reaped;
-	bool no_room;
-	unsigned long frees;
-	unsigned long surveyed;
-	struct bp_zero_job zeroing;
-};
-
-static bool can_sleep(const struct bp_request *request)
-{
-	return gfpflags_allow_blocking(request->gfp);
-}
 
 /* Whether the request would fit if the pool were empty. */
 static bool can_ever_fit(const struct bp_pool *pool, const struct bp_request *request)
 {
 	struct buddy_range region = pool->buddy.region;
-	u64 pages = PFN_UP(bp_extent_cost(pool, request->size));
+	u64 pages = PFN_UP(bp_pool_cost(pool, request->size));
 	u64 align = bp_request_align(request);
 
 	if (pool->buddy.policy == BUDDY_CLASSIC) {
@@ -68,319 +23,333 @@ static bool can_ever_fit(const struct bp_pool *pool, const struct bp_request *re
 	       round_up(region.start, align) + pages <= region.end;
 }
 
-/* Making room allocates memory, and waits for others that do. */
-static bool can_take_turns(const struct bp_request *request)
+/* The bytes that the request would take out of use. */
+static u64 bytes_needed(const struct bp_attempt *attempt)
 {
-	return can_sleep(request) && current_gfp_context(request->gfp) & __GFP_FS;
+	return bp_pool_cost(attempt->pool, attempt->request->size) -
+	       (attempt->resizes ? bp_pool_cost(attempt->pool, attempt->extent->record.size) : 0);
 }
 
-/* Only a user's own idle buffers help against the quota. */
-static bool may_make_room(const struct attempt *attempt, int err)
+/* Only the owner's own idle or dying buffers help against its limit, and nobody waits for one. */
+static unsigned int useful_remedies(const struct bp_attempt *attempt)
 {
 	const struct bp_pool *pool = attempt->pool;
+	u64 dying = pool->counts.dying, deadline_ns = attempt->request->deadline_ns;
+	unsigned int useful = pool->nr_leases ? BUDDY_TAKE : 0;
 
-	return !attempt->no_room && can_ever_fit(pool, attempt->request) &&
-	       (pool->idle.count || (err == -ENOMEM && pool->moving.movable));
+	if (!attempt->over_limit && pool->counts.movable)
+		useful |= BUDDY_MOVE | BUDDY_EVICT;
+	useful &= attempt->remedies;
+	if (dying && (useful || bytes_needed(attempt) <= PFN_PHYS(bp_pages_nr_free(pool)) + dying))
+		useful |= BP_REAP;
+	if (!attempt->over_limit && deadline_ns && bp_time_left(deadline_ns) > 0)
+		useful |= BP_WAIT;
+	return useful & attempt->remedies;
 }
 
-static bool pins_may_be_the_cause(const struct attempt *attempt, int err)
+static void record_failure(struct bp_attempt *attempt)
+{
+	struct buddypool_ioc_failure *failure = &attempt->request->failure;
+	struct bp_pool *pool = attempt->pool;
+
+	failure->free = bp_pages_nr_free(pool) << PAGE_SHIFT;
+	failure->largest_free = buddy_largest(&pool->buddy) << PAGE_SHIFT;
+	failure->obstacles = attempt->over_limit ? 0 : attempt->obstacles;
+	if (attempt->over_limit)
+		failure->cause = BUDDYPOOL_IOC_CAUSE_QUOTA;
+	else if (bytes_needed(attempt) > failure->free)
+		failure->cause = BUDDYPOOL_IOC_CAUSE_FULL;
+	else
+		failure->cause = BUDDYPOOL_IOC_CAUSE_FRAGMENTED;
+	pool->counts.failures[failure->cause]++;
+	if (!attempt->resizes) {
+		pool->events++;
+		trace_buddypool_fail(pool, attempt->request);
+	}
+}
+
+/*
+ * A final refusal is counted and traced before the lock is dropped. Otherwise a free
+ * could come in between, and the trace would show a refusal of a request that fits.
+ */
+static enum bp_outcome refuse_attempt(struct bp_attempt *attempt)
+{
+	bool could_fit = can_ever_fit(attempt->pool, attempt->request);
+
+	lockdep_assert_held(&attempt->pool->lock);
+
+	if (could_fit && !attempt->over_limit && attempt->pool->reserved.free &&
+	    attempt->remedies & BP_PLANNED && !attempt->reclaiming)
+		return BP_QUEUE;
+	attempt->useful = could_fit ? useful_remedies(attempt) : 0;
+	if (!attempt->useful) {
+		record_failure(attempt);
+		attempt->err = attempt->over_limit ? -EDQUOT :
+			       could_fit && attempt->request->deadline_ns ? -ETIMEDOUT : -ENOMEM;
+	}
+	return attempt->over_limit ? BP_OVER_LIMIT : BP_NO_ROOM;
+}
+
+/* Answers BP_RETRY if the search is unfinished, or if the quota needs a spare account. */
+static enum bp_outcome place_locked(struct bp_attempt *attempt)
 {
 	const struct bp_request *request = attempt->request;
-	u64 pinned = attempt->pool->quarantine.bytes;
+	struct bp_record *record = &attempt->extent->record;
+	u64 size = round_up(request->size, PAGE_SIZE), start;
+	struct bp_extent *extent = attempt->extent;
+	struct bp_pool *pool = attempt->pool;
+	int err;
 
-	return pinned &&
-	       (bp_extent_cost(attempt->pool, request->size) <= request->failure.free + pinned ||
-		(can_take_turns(request) && may_make_room(attempt, err)));
+	attempt->unfinished = false;
+	attempt->found = record->state;
+	if (record->state != BP_FREE && record->state != BP_EVICTED)
+		return BP_DONE;
+	if (record->state == BP_FREE && !request->kernel) {
+		extent->account = bp_quota_account(&pool->quota, record->uid);
+		if (!extent->account)
+			return BP_RETRY;
+		attempt->over_limit = bp_quota_excess(&pool->quota, extent->account,
+						      bp_pool_cost(pool, size));
+		if (attempt->over_limit)
+			return refuse_attempt(attempt);
+	}
+
+	attempt->search.pages = size >> PAGE_SHIFT;
+	attempt->search.align = bp_request_align(request);
+	err = bp_pages_alloc(pool, &attempt->search, attempt->reclaiming || attempt->urgent, &start);
+	attempt->unfinished = err == -EAGAIN;
+	if (err)
+		return attempt->unfinished ? BP_RETRY : refuse_attempt(attempt);
+
+	record->offset = bp_pool_offset(pool, start);
+	if (record->state == BP_EVICTED) {
+		bp_extent_set_state(pool, extent, BP_RESTORING, 0);
+	} else {
+		record->size = size;
+		record->align_order = ilog2(attempt->search.align);
+		bp_extent_set_state(pool, extent, record->mobility ? BP_NEW : BP_RESIDENT,
+				    request->align);
+	}
+	if (unlikely(pool->reserved.free))
+		trace_buddypool_detour(pool, record, record->offset);
+	bp_zero_begin(pool, &attempt->zeroing, record,
+		      gfpflags_allow_blocking(request->gfp) ? BP_ZERO_KILLABLE : BP_ZERO_ATOMIC);
+	return BP_DONE;
 }
 
-/* Turns the refusal @err into an enum remedy, or into the final error. */
-static int weigh_refusal(struct attempt *attempt, int err)
-{
-	struct bp_request *request = attempt->request;
-	struct bp_pool *pool = attempt->pool;
-
-	if (err == -EALREADY)
-		return attempt->extent->record.restoring ? WAIT_FOR_RESTORE : err;
-	if (err == -EBUSY)
-		return TAKE_TURNS;
-	if (err == -ENOENT)
-		return ADD_ACCOUNT;
-	if (err == -EAGAIN)
-		return SEARCH;
-	if (!attempt->reaped && pins_may_be_the_cause(attempt, err))
-		return REAP;
-	if (may_make_room(attempt, err)) {
-		if (can_take_turns(request))
-			return MAKE_ROOM;
-		if (pool->idle.count)
-			bp_idle_take_later(pool, request);
-	}
-	if (err == -ENOMEM && request->deadline_ns && can_ever_fit(pool, request)) {
-		if (bp_time_left(request->deadline_ns) > 0)
-			return WAIT;
-		err = -ETIMEDOUT;
-	}
-	bp_extent_count_failure(pool, request);
-	return err;
-}
-
-/* Returns 0, an error or an enum remedy. The usual allocation takes the lock only here. */
-static int try_to_place(struct attempt *attempt)
+/* The usual allocation takes the lock only here. */
+static enum bp_outcome place_once(struct bp_attempt *attempt)
 {
 	struct bp_pool *pool = attempt->pool;
-	unsigned long flags;
-	int result;
+	unsigned long flags = bp_pool_lock_irqsave(pool);
+	enum bp_outcome outcome;
 
-	spin_lock_irqsave(&pool->lock, flags);
 	/* A search that was not shown every free since its last try starts again. */
 	if (pool->search != &attempt->search && pool->frees != attempt->frees)
 		attempt->search.from = 0;
 	attempt->frees = pool->frees;
-	if (attempt->request->restores && !attempt->extent->record.evicted)
-		result = -EALREADY;
-	else if (pool->room_maker && pool->room_maker != current &&
-		 can_take_turns(attempt->request))
-		result = -EBUSY;
-	else
-		result = bp_extent_place(pool, attempt->extent, attempt->request, &attempt->search);
+	attempt->changes = pool->changes;
+	outcome = place_locked(attempt);
 	if (attempt->searching)
-		pool->search = result == -EAGAIN ? &attempt->search : NULL;
-	if (result)
-		result = weigh_refusal(attempt, result);
-	else
-		bp_zero_begin(pool, &attempt->zeroing, &attempt->extent->record,
-			      can_sleep(attempt->request) ? BP_ZERO_KILLABLE : BP_ZERO_ATOMIC);
-	spin_unlock_irqrestore(&pool->lock, flags);
-	return result;
+		pool->search = attempt->unfinished ? &attempt->search : NULL;
+	bp_pool_unlock_irqrestore(pool, flags);
+	return outcome;
+}
+
+/* Gives a search up, for a fatal signal or at the deadline. */
+static enum bp_outcome abandon_search(struct bp_attempt *attempt, int err)
+{
+	struct bp_pool *pool = attempt->pool;
+
+	bp_pool_lock(pool);
+	if (attempt->searching)
+		pool->search = NULL;
+	if (err == -ETIMEDOUT)
+		record_failure(attempt);
+	bp_pool_unlock(pool);
+	return bp_attempt_fail(attempt, err);
 }
 
 /*
- * Goes on with a long search, in many short holds of the lock. Each free must
- * be shown to it, so only one runs at a time.
+ * Goes on with a long search, dropping the lock after every few steps. Each free must
+ * be shown to the search meanwhile, so only one runs at a time.
  */
-static int finish_search(struct attempt *attempt)
+static enum bp_outcome finish_search(struct bp_attempt *attempt)
 {
 	struct bp_pool *pool = attempt->pool;
-	int result;
+	int err = bp_mutex_lock_until(&pool->searching, attempt->request->deadline_ns);
+	enum bp_outcome outcome;
 
-	if (mutex_lock_killable(&pool->searching))
-		return -EINTR;
-
+	if (err)
+		return abandon_search(attempt, err);
 	attempt->searching = true;
 	do {
 		cond_resched();
-		result = try_to_place(attempt);
-	} while (result == SEARCH && !fatal_signal_pending(current));
+		outcome = place_once(attempt);
+	} while (attempt->unfinished && !fatal_signal_pending(current));
+	if (attempt->unfinished)
+		outcome = abandon_search(attempt, -EINTR);
 	attempt->searching = false;
-
-	if (result == SEARCH) {
-		spin_lock_irq(&pool->lock);
-		pool->search = NULL;
-		spin_unlock_irq(&pool->lock);
-		result = -EINTR;
-	}
 	mutex_unlock(&pool->searching);
-	return result;
+	return outcome;
 }
 
 /* The same without sleeping, for as long as nothing is freed. */
-static int finish_search_atomic(struct attempt *attempt)
+static enum bp_outcome finish_search_atomic(struct bp_attempt *attempt)
 {
 	unsigned long frees = attempt->frees;
-	int result;
+	enum bp_outcome outcome;
 
 	do
-		result = try_to_place(attempt);
-	while (result == SEARCH && attempt->frees == frees);
-	return result == SEARCH ? -EAGAIN : result;
+		outcome = place_once(attempt);
+	while (attempt->unfinished && attempt->frees == frees);
+	return attempt->unfinished ? bp_attempt_fail(attempt, -EAGAIN) : outcome;
 }
 
-static int add_account(struct attempt *attempt)
+/* Any user may get the spare, so no cgroup is charged for it. Only programs need one. */
+static enum bp_outcome add_spare_account(struct bp_attempt *attempt)
 {
-	struct bp_account *account = kzalloc(sizeof(*account), attempt->request->gfp);
-	struct bp_pool *pool = attempt->pool;
-	unsigned long flags;
+	struct bp_account *account = kzalloc(sizeof(*account), GFP_KERNEL);
 
 	if (!account)
-		return -ENOMEM;
-	spin_lock_irqsave(&pool->lock, flags);
-	bp_quota_add_spare(&pool->quota, account);
-	spin_unlock_irqrestore(&pool->lock, flags);
-	return 0;
+		return bp_attempt_fail(attempt, -ENOMEM);
+	bp_pool_lock(attempt->pool);
+	bp_quota_add_spare(&attempt->pool->quota, account);
+	bp_pool_unlock(attempt->pool);
+	return place_once(attempt);
 }
 
-/* Memory whose pins have just ended is free, whether or not a poll has seen it. */
-static int reap(struct attempt *attempt)
+/**
+ * bp_pool_place() - try to give pages to an extent that is new or evicted
+ * @attempt: its extent is in BP_FREE with its owner and mobility filled in, or has been evicted
+ *
+ * After BP_DONE, bp_pool_finish_placing() must follow, unless attempt->found says that
+ * another request had given the evicted extent its pages already.
+ *
+ * Return: any outcome but BP_RETRY.
+ */
+enum bp_outcome bp_pool_place(struct bp_attempt *attempt)
 {
-	if (!can_sleep(attempt->request))
-		return -EAGAIN;
-	bp_quarantine_reap(attempt->pool);
-	attempt->reaped = true;
-	return 0;
-}
-
-static int wait_for_room(struct attempt *attempt)
-{
-	struct bp_request *request = attempt->request;
-	int err = bp_wait_for_change(attempt->pool,
-				     attempt->no_room ? attempt->surveyed : attempt->frees,
-				     request->deadline_ns, request->poll ? POLL_NS : KTIME_MAX);
-
-	attempt->reaped = false;
-	attempt->no_room = false;
-	request->poll = false;
-	/* The next try finds the cause of a refusal, and counts it. */
-	return err == -ETIMEDOUT ? 0 : err;
-}
-
-/* Returns 0, an error, or an enum remedy other than SEARCH. */
-static int try_fully(struct attempt *attempt)
-{
-	int result;
+	enum bp_outcome outcome;
 
 	if (bp_dma_is_gone(&attempt->pool->dma))
-		return -ENODEV;
-	result = try_to_place(attempt);
-	if (result == SEARCH)
-		result = can_sleep(attempt->request) ? finish_search(attempt) :
-						       finish_search_atomic(attempt);
-	if (result > 0)
-		attempt->request->failure.cause = 0;
-	return result;
-}
-
-/*
- * One request at a time makes room. Others go on allocating meanwhile, but if
- * the first pass is not enough, they may have taken it, and so must wait.
- */
-static int make_room(struct attempt *attempt)
-{
-	struct bp_request *request = attempt->request;
-	struct bp_pool *pool = attempt->pool;
-	int passes = 0, result;
-
-	if (mutex_lock_killable(&pool->making_room))
-		return -EINTR;
-	pool->round++;
-	request->misses = 0;
-
-	while ((result = try_fully(attempt)) == MAKE_ROOM) {
-		attempt->surveyed = attempt->frees;
-		if (passes++ == 1)
-			bp_pool_keep_others_out(pool, true);
-		result = request->make_room(pool, request);
-		attempt->no_room = result == -ENOSPC;
-		/* Nothing tells when a buffer that had to stay could leave after all. */
-		request->poll |= result == -EAGAIN;
-		if (result && result != -EAGAIN && !attempt->no_room)
-			break;
-	}
-	if (passes > 1)
-		bp_pool_keep_others_out(pool, false);
-	mutex_unlock(&pool->making_room);
-	return result;
-}
-
-static int keep_trying(struct attempt *attempt)
-{
-	int result;
-
-	do {
-		result = try_fully(attempt);
-		if (result == MAKE_ROOM || result == TAKE_TURNS)
-			result = make_room(attempt);
-		if (result <= 0)
-			break;
-
-		if (result == ADD_ACCOUNT)
-			result = add_account(attempt);
-		else if (result == REAP)
-			result = reap(attempt);
-		else if (result == WAIT_FOR_RESTORE)
-			result = bp_wait_for_change(attempt->pool, attempt->frees,
-						    attempt->request->deadline_ns, KTIME_MAX);
+		return bp_attempt_fail(attempt, -ENODEV);
+	outcome = place_once(attempt);
+	while (outcome == BP_RETRY) {
+		if (!attempt->unfinished)
+			outcome = add_spare_account(attempt);
+		else if (gfpflags_allow_blocking(attempt->request->gfp))
+			outcome = finish_search(attempt);
 		else
-			result = wait_for_room(attempt);
-	} while (!result);
-	return result;
-}
-
-static int check_request(const struct bp_request *request)
-{
-	if (!request->size || (request->align & (request->align - 1)))
-		return -EINVAL;
-	return request->size > round_down(U64_MAX, PAGE_SIZE) ? -EOVERFLOW : 0;
-}
-
-static void note_owner(struct bp_record *record, const struct bp_request *request)
-{
-	if (request->name && *request->name)
-		strscpy(record->name, request->name, sizeof(record->name));
-	if (request->kernel) {
-		strscpy(record->comm, "[kernel]", sizeof(record->comm));
-		return;
+			outcome = finish_search_atomic(attempt);
 	}
-	record->pid = task_tgid_nr(current);
-	record->uid = current_euid();
-	/* A rename at this moment can only garble it, since the last byte stays zero. */
-	data_race(memcpy(record->comm, current->group_leader->comm, sizeof(record->comm) - 1));
+	return outcome;
 }
 
-/*
- * Fills in @extent with zeroed memory. @extent starts a zeroed kmalloc()
- * object. If this succeeds, the pool frees that, some time after bp_pool_free().
- * It may also be one that is evicted, and stays so after a failure; -EALREADY if
- * another request has restored it.
- */
-int bp_pool_alloc(struct bp_pool *pool, struct bp_extent *extent, struct bp_request *request)
+/* Zeroes the extent's new pages. After a failure, it is in the state that it was found in. */
+int bp_pool_finish_placing(struct bp_attempt *attempt)
 {
-	struct attempt attempt = { .pool = pool, .extent = extent, .request = request };
-	bool returns = request->restores;
-	int err = check_request(request);
+	struct bp_pool *pool = attempt->pool;
+	int err = bp_zero_finish(pool, &attempt->zeroing);
 	unsigned long flags;
-
-	if (err)
-		return err;
-	if (!returns)
-		note_owner(&extent->record, request);
-
-	err = keep_trying(&attempt);
-	if (err)
-		return err;
-	err = bp_zero_finish(pool, &attempt.zeroing);
 
 	/* Zeroes that were written after an unbind may not have left the cache. */
 	if (!err && bp_dma_is_gone(&pool->dma))
 		err = -ENODEV;
 	if (err) {
-		spin_lock_irqsave(&pool->lock, flags);
-		if (returns)
-			bp_extent_evict(pool, extent);
-		else
-			bp_extent_unplace(pool, extent);
-		pool->nr_buffers -= !returns;
-		spin_unlock_irqrestore(&pool->lock, flags);
+		flags = bp_pool_lock_irqsave(pool);
+		bp_pages_give(pool, bp_extent_pages(pool, attempt->extent));
+		bp_extent_set_state(pool, attempt->extent, attempt->found, 0);
+		bp_pool_unlock_irqrestore(pool, flags);
 	}
 	return err;
 }
 
-/* Once the last buffer is counted out, only the lock keeps @pool alive. */
+static enum bp_outcome grow_locked(struct bp_attempt *attempt)
+{
+	struct bp_record *record = &attempt->extent->record;
+	u64 size = attempt->request->size, more = bytes_needed(attempt);
+	struct bp_pool *pool = attempt->pool;
+	struct buddy_range has = bp_extent_pages(pool, attempt->extent);
+	struct buddy_range tail = { has.end, has.end + (more >> PAGE_SHIFT) };
+
+	if (more && attempt->extent->account && size <= pool->region.size)
+		attempt->over_limit = bp_quota_excess(&pool->quota, attempt->extent->account, more);
+	if (attempt->over_limit || size > pool->region.size)
+		return refuse_attempt(attempt);
+	if (!more || record->state == BP_EVICTED)
+		return BP_DONE;
+	/* Under the classic policy, a block must start at a multiple of its size. */
+	if (pool->buddy.policy == BUDDY_CLASSIC && has.start & (tail.end - has.start - 1))
+		return refuse_attempt(attempt);
+	return bp_pages_take(pool, tail, attempt->reclaiming) ? BP_DONE : refuse_attempt(attempt);
+}
+
+static enum bp_outcome grow_extent(struct bp_attempt *attempt)
+{
+	struct bp_record *record = &attempt->extent->record;
+	struct bp_record tail = { .offset = record->offset + record->size };
+	bool has_pages = record->state != BP_EVICTED;
+	struct bp_pool *pool = attempt->pool;
+	enum bp_outcome outcome;
+
+	bp_pool_lock(pool);
+	attempt->changes = pool->changes;
+	attempt->over_limit = 0;
+	outcome = grow_locked(attempt);
+	if (outcome == BP_DONE) {
+		tail.size = attempt->request->size - record->size;
+		bp_extent_set_size(pool, attempt->extent, attempt->request->size);
+	}
+	if (outcome == BP_DONE && has_pages)
+		bp_zero_begin(pool, &attempt->zeroing, &tail, BP_ZERO_ALWAYS);
+	bp_pool_unlock(pool);
+	if (outcome == BP_DONE && has_pages)
+		bp_zero_finish(pool, &attempt->zeroing);
+	return outcome;
+}
+
+static void shrink_extent(struct bp_pool *pool, struct bp_extent *extent, size_t size)
+{
+	struct bp_record *record = &extent->record;
+	struct bp_record tail = { .offset = record->offset + size, .size = record->size - size };
+	bool gives = tail.size && record->state != BP_EVICTED;
+	size_t unmarked = gives ? bp_zero_mark_most(pool, &tail) : 0;
+	u64 end = bp_extent_pages(pool, extent).end;
+
+	bp_pool_lock(pool);
+	bp_extent_set_size(pool, extent, size);
+	if (gives) {
+		bp_zero_mark(pool, tail.offset, unmarked);
+		bp_pages_give(pool, (struct buddy_range){ bp_extent_pages(pool, extent).end, end });
+	}
+	bp_pool_unlock(pool);
+}
+
+/*
+ * Tries to change the size of an extent where it is, and zeroes what that adds. The
+ * caller is its only user, and holds the buffer's lock, so it is RESIDENT or EVICTED.
+ */
+enum bp_outcome bp_pool_resize(struct bp_attempt *attempt)
+{
+	if (attempt->request->size > attempt->extent->record.size)
+		return grow_extent(attempt);
+	shrink_extent(attempt->pool, attempt->extent, attempt->request->size);
+	return BP_DONE;
+}
+
+/* For an extent with no user and no pin. @pool may be destroyed as soon as this unlocks it. */
 void bp_pool_free(struct bp_pool *pool, struct bp_extent *extent)
 {
-	bool pinned = bp_quarantine_is_pinned(pool, extent);
-	bool clean = extent->record.evicted || (!pinned && bp_zero_if_cheap(pool, &extent->record));
-	size_t unmarked = pinned || clean ? 0 : bp_zero_mark_most(pool, &extent->record);
-	unsigned long flags;
+	bool has_pages = extent->record.state != BP_EVICTED;
+	bool clean = !has_pages || bp_zero_if_cheap(pool, &extent->record);
+	size_t unmarked = clean ? 0 : bp_zero_mark_most(pool, &extent->record);
+	unsigned long flags = bp_pool_lock_irqsave(pool);
 
-	spin_lock_irqsave(&pool->lock, flags);
 	if (unmarked)
 		bp_zero_mark(pool, extent->record.offset, unmarked);
-	if (pinned)
-		bp_quarantine_add(pool, extent);
-	else
-		bp_extent_unplace(pool, extent);
-	pool->nr_buffers--;
-	spin_unlock_irqrestore(&pool->lock, flags);
-	if (!pinned)
-		kfree(extent);
+	if (has_pages)
+		bp_pages_give(pool, bp_extent_pages(pool, extent));
+	bp_extent_set_state(pool, extent, BP_FREE, 0);
+	bp_pool_unlock_irqrestore(pool, flags);
 }

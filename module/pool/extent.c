@@ -1,227 +1,235 @@
 // SPDX-License-Identifier: GPL-2.0-only
-/* A pool's books: enters an extent, and takes it out. The caller holds the pool's lock. */
+/*
+ * Every change to an extent goes through here, under the pool's lock. So this is the one
+ * place that keeps the counts, the quota and the indexes, and that traces those changes.
+ */
 #include "compat.h"
 #include "pool/extent.h"
 
 #define CREATE_TRACE_POINTS
 #include "pool/trace.h"
 
-/* What @size bytes take out of the pool, if they fit in it at all. */
-u64 bp_extent_cost(const struct bp_pool *pool, u64 size)
+#define TO(state)	BIT(BP_##state)
+
+/*
+ * A fixed extent goes straight to RESIDENT, so that the usual allocation locks only once.
+ * A RESIDENT one must not be held as it goes to MOVING or EVICTED. Those two steps, and
+ * the ones from MOVING and RESTORING to RESIDENT, also need the buffer's lock, under
+ * which a fault finds out where the data is.
+ */
+static const u8 next_states[] = {
+	[BP_FREE]	= TO(NEW) | TO(RESIDENT),
+	[BP_NEW]	= TO(RESIDENT) | TO(FREE),
+	[BP_RESIDENT]	= TO(MOVING) | TO(EVICTED) | TO(DYING) | TO(FREE),
+	[BP_MOVING]	= TO(RESIDENT),
+	[BP_EVICTED]	= TO(RESTORING) | TO(FREE),
+	[BP_RESTORING]	= TO(RESIDENT) | TO(EVICTED),
+	[BP_DYING]	= TO(FREE),
+};
+
+static bool can_move(const struct bp_extent *extent)
 {
-	if (size > pool->region.size)
-		return size;
-	return buddy_cost(&pool->buddy, PFN_UP(size)) << PAGE_SHIFT;
+	return extent->record.mobility != BUDDY_FIXED;
 }
 
-/* Fills in the cause, and returns @err. */
-int bp_extent_refuse(struct bp_pool *pool, struct bp_request *request, int err)
+/* Adds the extent, as it now is, to the pool's counts; or with a @sign of -1 takes it out. */
+static __always_inline void count_extent(struct bp_pool *pool, const struct bp_extent *extent,
+					 s64 sign)
 {
-	struct buddypool_ioc_failure *failure = &request->failure;
+	const struct bp_record *record = &extent->record;
+	struct bp_counts *counts = &pool->counts;
+	s64 bytes = sign * record->size;
 
-	failure->free = pool->buddy.free << PAGE_SHIFT;
-	failure->largest_free = buddy_largest(&pool->buddy) << PAGE_SHIFT;
-	failure->obstacles = err == -EDQUOT ? 0 : request->obstacles;
-	if (err == -EDQUOT)
-		failure->cause = BUDDYPOOL_IOC_CAUSE_QUOTA;
-	else if (bp_extent_cost(pool, request->size) > failure->free)
-		failure->cause = BUDDYPOOL_IOC_CAUSE_FULL;
-	else
-		failure->cause = BUDDYPOOL_IOC_CAUSE_FRAGMENTED;
-	return err;
+	if (record->state == BP_FREE)
+		return;
+	if (record->state == BP_DYING) {
+		counts->dying += bytes;
+		counts->quarantined += record->pinned ? bytes : 0;
+		return;
+	}
+	counts->buffers += sign;
+	if (can_move(extent)) {
+		counts->movable += bytes;
+		counts->held += record->holds ? bytes : 0;
+		counts->evicted += record->state == BP_EVICTED ? bytes : 0;
+	}
 }
 
-static int take_pages(struct bp_pool *pool, struct buddy_search *search, u64 *start)
+static int compare_offsets(struct rb_node *new, const struct rb_node *node)
 {
-	int err;
-
-	if (!buddy_aligned_may_have(&pool->aligned, search->align))
-		return -ENOMEM;
-	err = buddy_alloc_stepwise(&pool->buddy, search, start);
-	bp_pool_count_steps(pool, search->steps);
-	if (!err)
-		buddy_aligned_count(&pool->aligned, *start, buddy_cost(&pool->buddy, search->pages),
-				    -1);
-	return err;
+	return rb_entry(new, struct bp_extent, node)->record.offset <
+	       rb_entry(node, struct bp_extent, node)->record.offset ? -1 : 1;
 }
 
-static struct buddy_range range_at(const struct bp_pool *pool, size_t offset, size_t size)
+/* The first reclaimable extent that ends after @page, or NULL. */
+struct bp_extent *bp_extent_from(struct bp_pool *pool, u64 page)
 {
-	u64 start = bp_pool_addr(pool, offset) >> PAGE_SHIFT;
+	struct rb_node *at = pool->reclaimable.rb_node;
+	struct bp_extent *found = NULL;
 
-	return (struct buddy_range){ start, start + (size >> PAGE_SHIFT) };
+	while (at) {
+		struct bp_extent *extent = rb_entry(at, struct bp_extent, node);
+		bool ends_after = bp_extent_pages(pool, extent).end > page;
+
+		found = ends_after ? extent : found;
+		at = ends_after ? at->rb_left : at->rb_right;
+	}
+	return found;
 }
 
-bool bp_extent_take_range(struct bp_pool *pool, size_t offset, size_t size)
+static bool has_place(enum bp_state state)
 {
-	struct buddy_range range = range_at(pool, offset, size);
-
-	if (!buddy_take_range(&pool->buddy, range))
-		return false;
-	buddy_aligned_count(&pool->aligned, range.start, buddy_range_len(range), -1);
-	return true;
+	return BIT(state) & (TO(NEW) | TO(RESIDENT) | TO(MOVING) | TO(RESTORING));
 }
 
-void bp_extent_wake_waiters(struct bp_pool *pool)
+/* Notes a use of a movable extent, which puts it last in the order of eviction. */
+void bp_extent_touch(struct bp_pool *pool, struct bp_extent *extent)
 {
-	pool->frees++;
-	/* A waiter looks at that under our lock, after it has joined the queue. */
-	if (waitqueue_active(&pool->room))
-		queue_work(bp_unbound_wq, &pool->waker);
-}
+	const struct bp_record *record = &extent->record;
 
-/* For pages that are clean or marked as dirty. */
-void bp_extent_give_range(struct bp_pool *pool, size_t offset, size_t size)
-{
-	struct buddy_range range = range_at(pool, offset, size);
-
-	lockdep_assert_held(&pool->lock);
-
-	if (pool->search)
-		buddy_search_rewind(&pool->buddy, pool->search, range.start,
-				    buddy_range_len(range));
-	buddy_give_range(&pool->buddy, range);
-	buddy_aligned_count(&pool->aligned, range.start, buddy_range_len(range), 1);
-	bp_extent_wake_waiters(pool);
+	extent->used = ++pool->clock;
+	list_del_init(&extent->lru);
+	if (record->mobility == BUDDY_EVICTABLE && has_place(record->state) && !record->holds)
+		list_add_tail(&extent->lru, &pool->lru);
 }
 
 /* Half of the range of an offset leaves room for the pages that follow it. */
-void bp_extent_number_pages(struct bp_pool *pool, struct bp_record *record)
+static void number_pages(struct bp_pool *pool, struct bp_record *record)
 {
 	record->map_pgoff = pool->next_pgoff & min_t(u64, LONG_MAX, BIT_ULL(40) - 1);
 	pool->next_pgoff += record->size >> PAGE_SHIFT;
 }
 
-static int compare_id(const void *key, const struct rb_node *node)
-{
-	u64 ours = *(const u64 *)key, theirs = rb_entry(node, struct bp_extent, movable)->record.id;
-
-	return (ours > theirs) - (ours < theirs);
-}
-
-static int compare_extents(struct rb_node *new, const struct rb_node *node)
-{
-	return compare_id(&rb_entry(new, struct bp_extent, movable)->record.id, node);
-}
-
-struct bp_extent *bp_extent_find_movable(struct bp_pool *pool, u64 id)
-{
-	return rb_entry_safe(rb_find(&id, &pool->moving.extents, compare_id), struct bp_extent,
-			     movable);
-}
-
-static void enter(struct bp_pool *pool, struct bp_extent *extent, const struct bp_request *request)
+static void enter_pool(struct bp_pool *pool, struct bp_extent *extent)
 {
 	struct bp_record *record = &extent->record;
 
 	record->id = ++pool->last_id;
-	record->size = round_up(request->size, PAGE_SIZE);
-	record->align_order = ilog2(bp_request_align(request));
-	record->freedom = request->freedom;
 	record->born = get_jiffies_64();
 	if (extent->account)
-		bp_quota_charge(&pool->quota, extent->account, bp_extent_cost(pool, record->size));
+		bp_quota_charge(&pool->quota, extent->account, bp_pool_cost(pool, record->size));
 	list_add_tail(&extent->link, &pool->extents);
-	pool->nr_buffers++;
-
-	if (record->freedom == BUDDY_FIXED) {
-		bp_extent_number_pages(pool, record);
-	} else {
-		record->used = ++pool->moving.clock;
-		rb_find_add(&extent->movable, &pool->moving.extents, compare_extents);
-		pool->moving.movable += record->size;
-	}
-	trace_buddypool_alloc(pool, record, request->align);
+	if (can_move(extent))
+		INIT_LIST_HEAD(&extent->lru);
+	else
+		number_pages(pool, record);
 }
 
-/*
- * Gives a place to an extent that is new, or evicted.
- * Returns 0, -ENOMEM, -EDQUOT, -ENOENT if the quota needs a spare account, or
- * -EAGAIN if @search is unfinished.
- */
-int bp_extent_place(struct bp_pool *pool, struct bp_extent *extent, struct bp_request *request,
-		    struct buddy_search *search)
-{
-	u64 size = round_up(request->size, PAGE_SIZE), cost = bp_extent_cost(pool, size), start;
-	struct bp_record *record = &extent->record;
-	int err;
-
-	lockdep_assert_held(&pool->lock);
-
-	if (!request->kernel && !record->evicted) {
-		extent->account = bp_quota_account(&pool->quota, record->uid);
-		if (!extent->account)
-			return -ENOENT;
-		request->over_quota = bp_quota_excess(&pool->quota, extent->account, cost);
-		if (request->over_quota)
-			return bp_extent_refuse(pool, request, -EDQUOT);
-	}
-	search->pages = size >> PAGE_SHIFT;
-	search->align = bp_request_align(request);
-	err = take_pages(pool, search, &start);
-	if (err)
-		return err == -EAGAIN ? err : bp_extent_refuse(pool, request, -ENOMEM);
-
-	record->offset = (start - pool->buddy.region.start) << PAGE_SHIFT;
-	pool->least_free = min(pool->least_free, pool->buddy.free);
-	pool->events++;
-	if (record->evicted) {
-		record->evicted = false;
-		record->restoring = true;
-		pool->moving.evicted -= size;
-		trace_buddypool_restore(pool, record, record->offset);
-	} else {
-		enter(pool, extent, request);
-	}
-	return 0;
-}
-
-/* Takes @extent off the books, and leaves its memory out of use. */
-void bp_extent_forget(struct bp_pool *pool, struct bp_extent *extent)
+static void leave_pool(struct bp_pool *pool, struct bp_extent *extent)
 {
 	if (extent->account)
 		bp_quota_uncharge(&pool->quota, extent->account,
-				  bp_extent_cost(pool, extent->record.size));
+				  bp_pool_cost(pool, extent->record.size));
 	list_del(&extent->link);
 }
 
-/* These two make the memory of @extent, which is clean or marked as dirty, free again. */
-void bp_extent_evict(struct bp_pool *pool, struct bp_extent *extent)
+/* Keeps a movable extent in the pool's indexes exactly while it has a place. */
+static void reindex_movable(struct bp_pool *pool, struct bp_extent *extent, enum bp_state from)
+{
+	bool had = has_place(from), has = has_place(extent->record.state);
+
+	if (had && (!has || from == BP_MOVING))
+		rb_erase(&extent->node, &pool->reclaimable);
+	if (has && (!had || from == BP_MOVING))
+		rb_find_add(&extent->node, &pool->reclaimable, compare_offsets);
+	if (had != has)
+		bp_extent_touch(pool, extent);
+}
+
+/* Counts and traces a step that has changed which pages are in use. */
+static __always_inline void report_step(struct bp_pool *pool, const struct bp_record *record,
+					enum bp_state from, u64 detail)
+{
+	enum bp_state to = record->state;
+
+	if (to == BP_DYING || (to == BP_RESIDENT && (from == BP_NEW || from == BP_RESTORING)))
+		return;
+	pool->events++;
+	if (from == BP_FREE) {
+		trace_buddypool_alloc(pool, record, detail);
+	} else if (to == BP_FREE) {
+		trace_buddypool_free(pool, record);
+	} else if (to == BP_MOVING) {
+		trace_buddypool_move(pool, record, detail);
+	} else if (from == BP_MOVING) {
+		pool->counts.moves++;
+		pool->counts.moved_bytes += record->size;
+		trace_buddypool_moved(pool, record, record->offset);
+	} else if (to == BP_EVICTED) {
+		pool->counts.evictions += from == BP_RESIDENT;
+		pool->counts.evicted_bytes += from == BP_RESIDENT ? record->size : 0;
+		trace_buddypool_evict(pool, record, record->offset);
+	} else {
+		trace_buddypool_restore(pool, record, record->offset);
+	}
+}
+
+/**
+ * bp_extent_set_state() - take an extent one step on in its life
+ * @pool: its pool
+ * @extent: with the offset that it is to have; the caller takes and gives its pages
+ * @state: one that next_states[] allows
+ * @detail: for the trace, the alignment that a new extent asked for, or where a move goes
+ */
+void bp_extent_set_state(struct bp_pool *pool, struct bp_extent *extent, enum bp_state state,
+			 u64 detail)
+{
+	enum bp_state from = extent->record.state;
+
+	lockdep_assert_held(&pool->lock);
+	WARN_ON_ONCE(!(next_states[from] & BIT(state)));
+
+	if (from == BP_FREE)
+		enter_pool(pool, extent);
+	count_extent(pool, extent, -1);
+	WRITE_ONCE(extent->record.state, state);
+	count_extent(pool, extent, 1);
+	if (can_move(extent))
+		reindex_movable(pool, extent, from);
+	report_step(pool, &extent->record, from, detail);
+	if (state == BP_FREE)
+		leave_pool(pool, extent);
+}
+
+/* The caller has taken or given the pages that make the difference. */
+void bp_extent_set_size(struct bp_pool *pool, struct bp_extent *extent, size_t size)
 {
 	struct bp_record *record = &extent->record;
 
-	bp_extent_give_range(pool, record->offset, bp_extent_cost(pool, record->size));
-	record->evicted = true;
-	record->restoring = false;
-	pool->moving.evicted += record->size;
+	if (extent->account)
+		extent->account->bytes += bp_pool_cost(pool, size) - bp_pool_cost(pool, record->size);
+	count_extent(pool, extent, -1);
+	record->size = size;
+	count_extent(pool, extent, 1);
+	if (!can_move(extent))
+		number_pages(pool, record);
 	pool->events++;
-	trace_buddypool_evict(pool, record, record->offset);
+	trace_buddypool_resize(pool, record, record->offset);
 }
 
-void bp_extent_unplace(struct bp_pool *pool, struct bp_extent *extent)
+/* For a movable extent, and a @change of 1 or -1. */
+void bp_extent_add_holds(struct bp_pool *pool, struct bp_extent *extent, int change)
 {
-	const struct bp_record *record = &extent->record;
+	struct bp_record *record = &extent->record;
 
-	if (record->evicted)
-		pool->moving.evicted -= record->size;
+	count_extent(pool, extent, -1);
+	WRITE_ONCE(record->holds, record->holds + change);
+	count_extent(pool, extent, 1);
+	bp_extent_touch(pool, extent);
+	pool->events++;
+	if (change > 0)
+		trace_buddypool_hold(pool, record, record->offset);
 	else
-		bp_extent_give_range(pool, record->offset, bp_extent_cost(pool, record->size));
-	if (record->freedom != BUDDY_FIXED) {
-		rb_erase(&extent->movable, &pool->moving.extents);
-		pool->moving.movable -= record->size;
-		pool->moving.held -= record->holds ? record->size : 0;
-	}
-	pool->events++;
-	trace_buddypool_free(pool, record);
-	bp_extent_forget(pool, extent);
+		trace_buddypool_release(pool, record, record->offset);
 }
 
-/* Counts a refusal that is final. */
-void bp_extent_count_failure(struct bp_pool *pool, const struct bp_request *request)
+/* For a fixed extent that is resident. */
+void bp_extent_set_leased(struct bp_pool *pool, struct bp_extent *extent, bool leased)
 {
-	lockdep_assert_held(&pool->lock);
-
-	pool->failures[request->failure.cause]++;
-	pool->events++;
-	trace_buddypool_fail(pool, request);
+	extent->leased = leased;
+	pool->nr_leases += leased ? 1 : -1;
+	if (leased)
+		rb_find_add(&extent->node, &pool->reclaimable, compare_offsets);
+	else
+		rb_erase(&extent->node, &pool->reclaimable);
 }

@@ -5,13 +5,36 @@
 #include <linux/sched.h>
 #include <linux/uidgid.h>
 
-#include "buddy/room.h"
+#include "buddy/layout.h"
 #include "pool/pool.h"
+
+/**
+ * enum bp_state - where an extent is in its life; extent.c has the transitions
+ * @BP_FREE: it is not in the pool, yet or any more
+ * @BP_NEW: a movable one has pages, and is still being zeroed and set up. Reclaim waits.
+ * @BP_RESIDENT: its data is in its pages
+ * @BP_MOVING: it has the pages of both its old and its new place, during the copy
+ * @BP_EVICTED: it has no pages, and its data is in shmem
+ * @BP_RESTORING: a hold has found it pages again, but its data is still in shmem
+ * @BP_DYING: it has no user, but a page is pinned, or its teardown needs to sleep
+ *
+ * Being held and being idle are no states: the first is a count, and the second a
+ * word that the program writes.
+ */
+enum bp_state {
+	BP_FREE,
+	BP_NEW,
+	BP_RESIDENT,
+	BP_MOVING,
+	BP_EVICTED,
+	BP_RESTORING,
+	BP_DYING,
+};
 
 /**
  * struct bp_record - what the pool can tell of one allocation
  * @id: counts the pool's allocations from 1
- * @offset: from the start of the pool, in bytes
+ * @offset: from the start of the pool, in bytes; means nothing in BP_EVICTED
  * @size: in bytes, a multiple of the page size
  * @map_pgoff: where its mappings seem to start in /proc/PID/maps, which tells them apart
  * @born: jiffies at allocation
@@ -20,14 +43,11 @@
  * @comm: its command
  * @name: what its owner calls it; any bytes
  * @align_order: the alignment that was asked for, as an order of pages
- * @freedom: an enum buddy_freedom; constant
- * @quarantined: it has been freed, but a page is still pinned
- * @evicted: it has no pages, and @offset means nothing
- * @restoring: it has pages again, but its data has yet to be copied there
+ * @mobility: an enum buddy_mobility; constant
+ * @state: an enum bp_state
+ * @pinned: it entered BP_DYING with a page pinned, and so is reported as quarantined
+ * @skipped_in: the last &bp_pool.round in which reclaim failed with it
  * @holds: how many keep it where it is
- * @used: &bp_moving.clock at its last use
- * @stayed_in: the last &bp_pool.round in which it turned out to be held
- * @kept_in: the last in which it could not be evicted
  */
 struct bp_record {
 	u64 id;
@@ -40,94 +60,57 @@ struct bp_record {
 	char comm[TASK_COMM_LEN];
 	char name[BP_NAME_SIZE];
 	u8 align_order;
-	u8 freedom;
-	bool quarantined;
-	bool evicted;
-	bool restoring;
+	u8 mobility;
+	u8 state;
+	bool pinned;
+	u32 skipped_in;
 	unsigned long holds;
-	u64 used;
-	u32 stayed_in;
-	u32 kept_in;
 };
 
 /**
  * struct bp_extent - an allocated range of a pool
- * @record: changes only under the pool's lock
- * @link: in &bp_pool.extents, under the pool's lock
+ * @record: what listings show
+ * @link: in &bp_pool.extents
  * @account: what it is charged to until it is free again; NULL for a driver
- * @waiting: in the quarantine, which a movable extent never enters
- * @movable: in &bp_moving.extents
- * @settled: for a movable one, its allocation is complete
+ * @node: in &bp_pool.reclaimable
+ * @dying: in &bp_pool.dying
+ * @lru: in &bp_pool.lru, or empty; unused if it cannot move
+ * @used: &bp_pool.clock at its last use
  * @maybe_pinned: how many leading pages may have references besides ours; set
  *	when real pages are mapped, and counted down after the last user is gone
+ * @skipped_as: the enum buddy_mobility that it counts as in the round of @record.skipped_in
+ * @leased: a program may say that it is idle
+ *
+ * All but @maybe_pinned changes only under the pool's lock.
  */
 struct bp_extent {
 	struct bp_record record;
 	struct list_head link;
 	struct bp_account *account;
 	union {
-		struct list_head waiting;
-		struct rb_node movable;
+		struct rb_node node;
+		struct list_head dying;
 	};
-	bool settled;
+	struct list_head lru;
+	u64 used;
 	u32 maybe_pinned;
+	u8 skipped_as;
+	bool leased;
 };
 
-/**
- * struct bp_request - what an allocation asks for
- * @size: in bytes
- * @align: in bytes; 0, or a power of two
- * @deadline_ns: until when to wait for room, on the caller's CLOCK_MONOTONIC; or 0
- * @name: for the record, or NULL
- * @gfp: for the bookkeeping; also says whether the allocation may sleep
- * @kernel: the owner is a driver, and not the current process
- * @freedom: whether the extent may be moved or evicted
- * @restores: the extent exists, and has been evicted
- * @only_idle: @make_room must neither move nor evict
- * @poll: @make_room has seen memory that may come free with no word of it
- * @make_room: takes back, moves or evicts others. Returns 0 if it has made room, -EAGAIN
- *	if another try is worth it all the same, -ENOSPC, or another error.
- * @over_quota: for @make_room, by how many bytes the user would pass the limit
- * @misses: how often @make_room has failed to take a buffer back in this round
- * @obstacles: what @make_room found in the way
- * @failure: receives the cause, if the pool refuses
- */
-struct bp_request {
-	u64 size;
-	u64 align;
-	u64 deadline_ns;
-	const char *name;
-	gfp_t gfp;
-	bool kernel;
-	bool restores;
-	bool only_idle;
-	bool poll;
-	enum buddy_freedom freedom;
-	int (*make_room)(struct bp_pool *pool, struct bp_request *request);
-	u64 over_quota;
-	u32 misses;
-	u32 obstacles;
-	struct buddypool_ioc_failure failure;
-};
+/* The caller of all these holds the pool's lock. */
+void bp_extent_set_state(struct bp_pool *pool, struct bp_extent *extent, enum bp_state state,
+			 u64 detail);
+void bp_extent_set_size(struct bp_pool *pool, struct bp_extent *extent, size_t size);
+void bp_extent_add_holds(struct bp_pool *pool, struct bp_extent *extent, int change);
+void bp_extent_set_leased(struct bp_pool *pool, struct bp_extent *extent, bool leased);
+void bp_extent_touch(struct bp_pool *pool, struct bp_extent *extent);
+struct bp_extent *bp_extent_from(struct bp_pool *pool, u64 page);
 
-/* In pages. */
-static inline u64 bp_request_align(const struct bp_request *request)
+static inline struct buddy_range bp_extent_pages(const struct bp_pool *pool,
+						 const struct bp_extent *extent)
 {
-	return (request->align >> PAGE_SHIFT) ?: 1;
+	return bp_pool_pages(pool, extent->record.offset, bp_pool_cost(pool, extent->record.size));
 }
-
-u64 bp_extent_cost(const struct bp_pool *pool, u64 size);
-int bp_extent_place(struct bp_pool *pool, struct bp_extent *extent, struct bp_request *request,
-		    struct buddy_search *search);
-int bp_extent_refuse(struct bp_pool *pool, struct bp_request *request, int err);
-bool bp_extent_take_range(struct bp_pool *pool, size_t offset, size_t size);
-void bp_extent_give_range(struct bp_pool *pool, size_t offset, size_t size);
-void bp_extent_number_pages(struct bp_pool *pool, struct bp_record *record);
-void bp_extent_wake_waiters(struct bp_pool *pool);
-struct bp_extent *bp_extent_find_movable(struct bp_pool *pool, u64 id);
-void bp_extent_evict(struct bp_pool *pool, struct bp_extent *extent);
-void bp_extent_unplace(struct bp_pool *pool, struct bp_extent *extent);
-void bp_extent_forget(struct bp_pool *pool, struct bp_extent *extent);
-void bp_extent_count_failure(struct bp_pool *pool, const struct bp_request *request);
 
 #endif

@@ -1,25 +1,19 @@
 // SPDX-License-Identifier: GPL-2.0-only
 #include "pool/inspect.h"
+#include "pool/pages.h"
 
 void bp_pool_stats(struct bp_pool *pool, struct bp_stats *stats)
 {
-	spin_lock_irq(&pool->lock);
+	bp_pool_lock(pool);
 	stats->size = pool->region.size;
-	stats->free = pool->buddy.free << PAGE_SHIFT;
+	stats->free = bp_pages_nr_free(pool) << PAGE_SHIFT;
 	stats->largest_free = buddy_largest(&pool->buddy) << PAGE_SHIFT;
 	stats->dirty = (pool->zero.nr_dirty + hweight64(pool->zero.busy.pages)) << PAGE_SHIFT;
 	stats->dirty = min(stats->dirty, stats->free);	/* a large free marks before it frees */
-	stats->moving = pool->moving;
-	stats->takes = pool->idle.takes;
-	stats->taken_bytes = pool->idle.taken_bytes;
-	stats->quarantined = pool->quarantine.bytes;
-	stats->buffers = pool->nr_buffers;
+	stats->counts = pool->counts;
 	stats->peak = stats->size - (pool->least_free << PAGE_SHIFT);
 	stats->user_limit = pool->quota.limit;
-	stats->failed_full = pool->failures[BUDDYPOOL_IOC_CAUSE_FULL];
-	stats->failed_fragmented = pool->failures[BUDDYPOOL_IOC_CAUSE_FRAGMENTED];
-	stats->failed_quota = pool->failures[BUDDYPOOL_IOC_CAUSE_QUOTA];
-	spin_unlock_irq(&pool->lock);
+	bp_pool_unlock(pool);
 }
 
 /* Adds the free blocks of each order to @counts; exact only for a pool at rest. */
@@ -29,9 +23,9 @@ void bp_pool_count_blocks(struct bp_pool *pool, unsigned long counts[BUDDY_MAX_O
 	bool found;
 
 	do {
-		spin_lock_irq(&pool->lock);
-		found = buddy_next_free(&pool->buddy, range.end, &range);
-		spin_unlock_irq(&pool->lock);
+		bp_pool_lock(pool);
+		found = bp_pages_next_free(pool, range.end, &range);
+		bp_pool_unlock(pool);
 		while (found && range.start < range.end)
 			counts[buddy_pop_block(&range)]++;
 		cond_resched();
@@ -39,8 +33,8 @@ void bp_pool_count_blocks(struct bp_pool *pool, unsigned long counts[BUDDY_MAX_O
 }
 
 /* Moves @cursor past one entry, and copies it out. Another walker's cursor has no id. */
-static bool advance(struct bp_pool *pool, struct bp_extent *cursor, u64 last_id,
-		    struct bp_record *record)
+static bool advance_cursor(struct bp_pool *pool, struct bp_extent *cursor, u64 last_id,
+			   struct bp_record *record)
 {
 	struct bp_extent *next = list_next_entry(cursor, link);
 
@@ -66,17 +60,120 @@ int bp_pool_walk(struct bp_pool *pool,
 	u64 last_id;
 	int err = 0;
 
-	spin_lock_irq(&pool->lock);
+	bp_pool_lock(pool);
 	last_id = pool->last_id;
 	list_add(&cursor.link, &pool->extents);
-	while (!err && advance(pool, &cursor, last_id, &record)) {
-		spin_unlock_irq(&pool->lock);
+	while (!err && advance_cursor(pool, &cursor, last_id, &record)) {
+		bp_pool_unlock(pool);
 		if (record.id)
 			err = visit(&record, arg);
 		cond_resched();
-		spin_lock_irq(&pool->lock);
+		bp_pool_lock(pool);
 	}
 	list_del(&cursor.link);
-	spin_unlock_irq(&pool->lock);
+	bp_pool_unlock(pool);
 	return err;
+}
+
+/* The first page after the reclaimable extent that is @count before the one at @page. */
+static u64 step_back(struct bp_pool *pool, u64 page, u64 count)
+{
+	do {
+		struct bp_extent *extent;
+		struct rb_node *before;
+
+		bp_pool_lock(pool);
+		extent = bp_extent_from(pool, page);
+		before = extent ? rb_prev(&extent->node) : rb_last(&pool->reclaimable);
+		if (before) {
+			struct buddy_range pages =
+				bp_extent_pages(pool, rb_entry(before, struct bp_extent, node));
+
+			page = count ? pages.start : pages.end;
+		}
+		bp_pool_count_steps(pool, 1);
+		bp_pool_unlock(pool);
+		if (!before)
+			return pool->buddy.region.start;
+		cond_resched();
+	} while (count--);
+	return page;
+}
+
+static struct buddy_item item_for(const struct bp_pool *pool, const struct bp_extent *extent)
+{
+	const struct bp_record *record = &extent->record;
+	bool skipped = record->skipped_in == pool->round;
+
+	return (struct buddy_item){
+		.align_order = buddy_align_order(&pool->buddy, record->size >> PAGE_SHIFT,
+						 record->align_order),
+		.mobility = record->holds ? BUDDY_FIXED :
+			    skipped ? extent->skipped_as : record->mobility,
+		.idle = extent->leased,
+		.used = extent->used,
+		.id = record->id,
+	};
+}
+
+/*
+ * Describes what starts at *@page, and moves that on. No index has the ordinary buffers,
+ * which must not pay for one, so all that is neither free nor reclaimable is one fixed item.
+ * Returns the BUDDYPOOL_IOC_OBSTACLE_* that the item is, if any.
+ */
+static u32 describe_next(struct bp_pool *pool, u64 *page, struct buddy_layout *layout)
+{
+	struct buddy_range end = { pool->buddy.region.end, pool->buddy.region.end }, next, free;
+	struct bp_extent *extent = bp_extent_from(pool, *page);
+	struct buddy_item item = {};
+	u64 start = *page;
+
+	bp_pool_count_steps(pool, 1);
+	next = extent ? bp_extent_pages(pool, extent) : end;
+	if (next.start <= start) {
+		/* One that starts earlier has been placed since the last step, and stays fixed. */
+		if (next.start == start)
+			item = item_for(pool, extent);
+		*page = next.end;
+	} else {
+		if (!bp_pages_next_free(pool, start, &free))
+			free = end;
+		*page = free.start == start ? free.end : min(free.start, next.start);
+		if (free.start == start)
+			return 0;
+	}
+	item.offset = start - layout->region.start;
+	item.pages = *page - start;
+	layout->items[layout->count++] = item;
+	if (item.mobility != BUDDY_FIXED || !pool->counts.movable)
+		return 0;
+	return item.id && !item.idle ? BUDDYPOOL_IOC_OBSTACLE_HELD : BUDDYPOOL_IOC_OBSTACLE_ORDINARY;
+}
+
+/**
+ * bp_pool_describe() - describe the pool for the planner, dropping the lock after each item
+ * @pool: the pool, whose reclaim_lock the caller holds
+ * @anchor: the page around which to describe it
+ * @window: the most items to describe
+ * @layout: has room for that many, or for one for each page. Each leased item is marked as idle.
+ *
+ * Return: the BUDDYPOOL_IOC_OBSTACLE_* that are among the items, if the pool has movable buffers.
+ */
+u32 bp_pool_describe(struct bp_pool *pool, u64 anchor, u64 window, struct buddy_layout *layout)
+{
+	/* Each reclaimable extent may have a fixed item beside it, so go back only a quarter. */
+	u64 page = step_back(pool, anchor, window / 4);
+	u32 obstacles = 0;
+
+	layout->region.start = page;
+	layout->count = 0;
+	while (page < pool->buddy.region.end && layout->count < window) {
+		bp_pool_lock(pool);
+		obstacles |= describe_next(pool, &page, layout);
+		bp_pool_unlock(pool);
+		cond_resched();
+	}
+	layout->region.end = page;
+	layout->partial = buddy_range_len(layout->region) < buddy_range_len(pool->buddy.region);
+	return obstacles;
 }

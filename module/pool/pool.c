@@ -8,11 +8,11 @@
 static void free_pool(struct bp_pool *pool)
 {
 	kvfree(pool->meta);
+	kvfree(pool->reserved_meta);
 	bp_dma_release(&pool->dma);
 	bp_region_release(&pool->region);
 	kfree(pool->quota.spare);
 	kfree(pool->settings);
-	kfree(pool->bounce);
 	kfree(pool);
 }
 
@@ -29,7 +29,7 @@ static int init_buddy(struct bp_pool *pool, enum buddy_policy policy)
 			  pool->meta);
 }
 
-static void wake(struct work_struct *waker)
+static void wake_waiters_work(struct work_struct *waker)
 {
 	wake_up_all(&container_of(waker, struct bp_pool, waker)->room);
 }
@@ -47,14 +47,12 @@ struct bp_pool *bp_pool_create(struct bp_config *config)
 	spin_lock_init(&pool->lock);
 	INIT_LIST_HEAD(&pool->extents);
 	init_waitqueue_head(&pool->room);
-	INIT_WORK(&pool->waker, wake);
+	INIT_WORK(&pool->waker, wake_waiters_work);
 	mutex_init(&pool->searching);
-	mutex_init(&pool->making_room);
+	INIT_LIST_HEAD(&pool->lru);
 	INIT_LIST_HEAD(&pool->exports);
 	mutex_init(&pool->exports_lock);
 	pool->region.waiters = &pool->room;
-	bp_quarantine_init(pool);
-	bp_idle_init(pool);
 
 	err = (pool->settings ? 0 : -ENOMEM) ?:
 	      bp_dma_bind(&pool->dma, &pool->region, config) ?:
@@ -71,11 +69,9 @@ struct bp_pool *bp_pool_create(struct bp_config *config)
 	return pool;
 }
 
-/* The pool must have no users and no buffers. */
+/* The pool must have no users and no extents. */
 void bp_pool_destroy(struct bp_pool *pool)
 {
-	bp_idle_destroy(pool);
-	bp_quarantine_destroy(pool);
 	bp_zero_destroy(pool);
 	cancel_work_sync(&pool->waker);
 	free_pool(pool);

@@ -32,9 +32,9 @@ int bp_registry_retire(struct bp_pool *pool)
 	xa_lock(&pools);
 	/* Only a user can allocate, so with none the count of buffers cannot rise. */
 	busy = atomic_read_acquire(&pool->users);
-	spin_lock_irq(&pool->lock);
-	busy |= pool->nr_buffers > 0;
-	spin_unlock_irq(&pool->lock);
+	bp_pool_lock(pool);
+	busy |= pool->counts.buffers > 0;
+	bp_pool_unlock(pool);
 	if (!busy)
 		__xa_clear_mark(&pools, pool->id, PUBLISHED);
 	xa_unlock(&pools);

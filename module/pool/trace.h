@@ -12,7 +12,7 @@
 
 #include <linux/tracepoint.h>
 
-#include "pool/extent.h"
+#include "pool/attempt.h"
 
 /* An ordinary buffer's line ends with its offset, and programs rely on that. */
 TRACE_EVENT(buddypool_alloc,
@@ -31,7 +31,7 @@ TRACE_EVENT(buddypool_alloc,
 			   __entry->size = record->size;
 			   __entry->align = align;
 			   __entry->offset = record->offset;
-			   __entry->freedom = record->freedom;),
+			   __entry->freedom = record->mobility;),
 	    TP_printk("pool=%s seq=%llu id=%llu size=%llu align=%llu offset=%llu%s",
 		      __entry->pool, __entry->seq, __entry->id, __entry->size, __entry->align,
 		      __entry->offset,
@@ -83,6 +83,8 @@ BP_CHANGE_EVENT(buddypool_restore);
 BP_CHANGE_EVENT(buddypool_resize);
 /* An idle buffer is taken back. This repeats the last seq, and the buffer's free follows. */
 BP_CHANGE_EVENT(buddypool_take);
+/* The alloc or restore with the same seq was placed while another request had pages reserved. */
+BP_CHANGE_EVENT(buddypool_detour);
 
 TRACE_DEFINE_ENUM(BUDDYPOOL_IOC_CAUSE_FULL);
 TRACE_DEFINE_ENUM(BUDDYPOOL_IOC_CAUSE_FRAGMENTED);

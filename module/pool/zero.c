@@ -2,8 +2,8 @@
 /*
  * Zeroes freed memory in the background, without the allocator knowing.
  *
- * Whoever clears a page's dirty bit must zero the page. An allocation is handed
- * out only when none of its bits is set and the worker holds none of its pages,
+ * The task that clears a page's dirty bit must zero it. An allocation is handed
+ * out only when none of its bits is set and the worker has none of its pages,
  * so the worker never touches memory that has an owner. Until then the worker
  * and the allocating thread share the job.
  */
@@ -13,7 +13,7 @@
 #include "compat.h"
 #include "pool/extent.h"
 #include "pool/zero.h"
-#include "region/view.h"
+#include "region/kmap.h"
 
 #define WORD_PAGES	64
 /* Waking the worker costs more than zeroing less than this does, so such frees gather. */
@@ -21,7 +21,7 @@
 #define GATHER_JIFFIES	(HZ / 50)
 /* The most that an allocation in atomic context zeroes by itself. */
 #define ATOMIC_PAGES	16
-/* The most that is marked as dirty in one hold of the lock. */
+/* The most that is marked as dirty before the lock is dropped. */
 #define MARK_BYTES	((size_t)64 * WORD_PAGES * PAGE_SIZE)
 
 static struct buddy_range pages_of(size_t offset, size_t size)
@@ -74,7 +74,7 @@ static void take_batch(struct bp_pool *pool, struct bp_batch batch)
  */
 static void zero_range(struct bp_pool *pool, size_t offset, size_t size)
 {
-	bp_view_clear(&pool->region, offset, size);
+	bp_kmap_clear(&pool->region, offset, size);
 	bp_dma_sync(&pool->dma, offset, size, BP_SYNC_FOR_DEVICE, DMA_TO_DEVICE);
 }
 
@@ -94,7 +94,7 @@ static void zero_batch(struct bp_pool *pool, struct bp_batch batch)
  * One pass: whatever is freed behind it queues the work again. Going on until
  * all is clean would chase a page that is freed and reused in a loop.
  */
-static void work(struct work_struct *worker)
+static void zero_dirty_work(struct work_struct *worker)
 {
 	struct bp_pool *pool = container_of(worker, struct bp_pool, zero.worker.work);
 	struct buddy_range ahead = pages_of(0, pool->region.size);
@@ -103,17 +103,17 @@ static void work(struct work_struct *worker)
 
 	do {
 		mutex_lock(&zero->working);
-		spin_lock_irq(&pool->lock);
+		bp_pool_lock(pool);
 		batch = zero->paused ? (struct bp_batch){} : find_batch(zero, ahead);
 		take_batch(pool, batch);
 		zero->busy = batch;
-		spin_unlock_irq(&pool->lock);
+		bp_pool_unlock(pool);
 
 		if (batch.pages) {
 			zero_batch(pool, batch);
-			spin_lock_irq(&pool->lock);
+			bp_pool_lock(pool);
 			zero->busy.pages = 0;
-			spin_unlock_irq(&pool->lock);
+			bp_pool_unlock(pool);
 		}
 		mutex_unlock(&zero->working);
 		ahead.start = ((u64)batch.word + 1) * WORD_PAGES;
@@ -128,7 +128,7 @@ static void work(struct work_struct *worker)
 bool bp_zero_if_cheap(struct bp_pool *pool, const struct bp_record *record)
 {
 	if (record->size > PAGE_SIZE || pool->region.cache != BP_CACHE_WB ||
-	    bp_view_clear_sleeps(&pool->region))
+	    bp_kmap_clear_sleeps(&pool->region))
 		return false;
 	zero_range(pool, record->offset, record->size);
 	return true;
@@ -158,8 +158,8 @@ void bp_zero_mark(struct bp_pool *pool, size_t offset, size_t size)
 }
 
 /*
- * Marks the end of a range that has no user any more but is not free yet, in
- * short holds of the lock. Returns the size of the start that is left to mark.
+ * Marks the end of a range that has no user any more but is not free yet, dropping
+ * the lock after each part. Returns the size of the start that is left to mark.
  */
 size_t bp_zero_mark_most(struct bp_pool *pool, const struct bp_record *record)
 {
@@ -167,9 +167,9 @@ size_t bp_zero_mark_most(struct bp_pool *pool, const struct bp_record *record)
 	size_t left;
 
 	for (left = record->size; left > MARK_BYTES; left -= MARK_BYTES) {
-		spin_lock_irqsave(&pool->lock, flags);
+		flags = bp_pool_lock_irqsave(pool);
 		bp_zero_mark(pool, record->offset + left - MARK_BYTES, MARK_BYTES);
-		spin_unlock_irqrestore(&pool->lock, flags);
+		bp_pool_unlock_irqrestore(pool, flags);
 	}
 	return left;
 }
@@ -191,7 +191,7 @@ static void take_next_batch(struct bp_pool *pool, struct bp_zero_job *job)
 	job->must_wait = worker_is_in(&pool->zero, job->range);
 }
 
-/* Starts @job in the hold of the lock that allocated @record. bp_zero_finish() must follow. */
+/* Starts @job in the critical section that allocated @record. bp_zero_finish() must follow. */
 void bp_zero_begin(struct bp_pool *pool, struct bp_zero_job *job, const struct bp_record *record,
 		   enum bp_zero_mode mode)
 {
@@ -200,7 +200,7 @@ void bp_zero_begin(struct bp_pool *pool, struct bp_zero_job *job, const struct b
 	if (mode != BP_ZERO_ATOMIC)
 		job->budget = LONG_MAX;
 	else
-		job->budget = bp_view_clear_sleeps(&pool->region) ? 0 : ATOMIC_PAGES;
+		job->budget = bp_kmap_clear_sleeps(&pool->region) ? 0 : ATOMIC_PAGES;
 	take_next_batch(pool, job);
 }
 
@@ -222,9 +222,9 @@ int bp_zero_finish(struct bp_pool *pool, struct bp_zero_job *job)
 		if (job->mode != BP_ZERO_ATOMIC)
 			cond_resched();
 
-		spin_lock_irqsave(&pool->lock, flags);
+		flags = bp_pool_lock_irqsave(pool);
 		take_next_batch(pool, job);
-		spin_unlock_irqrestore(&pool->lock, flags);
+		bp_pool_unlock_irqrestore(pool, flags);
 	}
 
 	if (!job->must_wait)
@@ -242,9 +242,9 @@ int bp_zero_finish(struct bp_pool *pool, struct bp_zero_job *job)
 void bp_zero_pause(struct bp_pool *pool, bool paused)
 {
 	mutex_lock(&pool->zero.working);
-	spin_lock_irq(&pool->lock);
+	bp_pool_lock(pool);
 	pool->zero.paused = paused;
-	spin_unlock_irq(&pool->lock);
+	bp_pool_unlock(pool);
 	mutex_unlock(&pool->zero.working);
 	if (!paused)
 		mod_delayed_work(bp_unbound_wq, &pool->zero.worker, 0);
@@ -255,37 +255,32 @@ static void mark_ends_of_blocks(struct bp_pool *pool)
 {
 	const struct bp_extent *extent;
 
-	spin_lock_irq(&pool->lock);
+	bp_pool_lock(pool);
 	list_for_each_entry(extent, &pool->extents, link) {
 		const struct bp_record *record = &extent->record;
-		size_t rest = record->id ? bp_extent_cost(pool, record->size) - record->size : 0;
+		size_t rest = record->id ? bp_pool_cost(pool, record->size) - record->size : 0;
 
-		if (rest && !record->evicted)
+		if (rest && record->state != BP_EVICTED)
 			bp_zero_mark(pool, record->offset + record->size, rest);
 	}
-	spin_unlock_irq(&pool->lock);
+	bp_pool_unlock(pool);
 }
 
-/*
- * For a system that is waking, when nothing minds a long hold of the lock. A free
- * may join a run that is still to come to one that is done, and so starts this anew.
- */
+/* For a system that is waking, when nothing minds how long the lock is held. */
 void bp_zero_mark_all_unused(struct bp_pool *pool)
 {
 	struct buddy_range run = {};
-	unsigned long frees = 0;
 	bool found;
 
 	if (pool->buddy.policy == BUDDY_CLASSIC)
 		mark_ends_of_blocks(pool);
 	do {
-		spin_lock_irq(&pool->lock);
-		found = buddy_next_free(&pool->buddy, pool->frees == frees ? run.end : 0, &run);
-		frees = pool->frees;
+		bp_pool_lock(pool);
+		found = buddy_next_free(&pool->buddy, run.end, &run);
 		if (found)
 			bp_zero_mark(pool, PFN_PHYS(run.start - pool->buddy.region.start),
 				     PFN_PHYS(buddy_range_len(run)));
-		spin_unlock_irq(&pool->lock);
+		bp_pool_unlock(pool);
 		cond_resched();
 	} while (found);
 }
@@ -315,12 +310,12 @@ int bp_zero_init(struct bp_pool *pool)
 		return -ENOMEM;
 	bitset_init(&zero->words, words, zero->dirty + words);
 	mutex_init(&zero->working);
-	INIT_DELAYED_WORK(&zero->worker, work);
+	INIT_DELAYED_WORK(&zero->worker, zero_dirty_work);
 
 	unmarked = bp_zero_mark_most(pool, &all);
-	spin_lock_irq(&pool->lock);
+	bp_pool_lock(pool);
 	bp_zero_mark(pool, 0, unmarked);
-	spin_unlock_irq(&pool->lock);
+	bp_pool_unlock(pool);
 	return 0;
 }
 

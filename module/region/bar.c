@@ -57,7 +57,7 @@ int bp_bar_watch(struct bp_region *region, struct pci_dev *pdev)
 
 	if (!bar)
 		return -ENOMEM;
-	bar->host = bp_shmem_file(KBUILD_MODNAME, 0);
+	bar->host = bp_shmem_file_setup(KBUILD_MODNAME, 0);
 	err = PTR_ERR_OR_ZERO(bar->host);
 	if (err) {
 		kfree(bar);

@@ -8,7 +8,7 @@
 #include "region/binding.h"
 #include "region/bus_window.h"
 #include "region/pool_node.h"
-#include "region/stand_in.h"
+#include "region/dummy_device.h"
 
 static struct device *find_device(const char *name)
 {
@@ -161,7 +161,7 @@ int bp_binding_start(struct bp_binding *binding, struct bp_config *config)
 
 	if (!config->device[0]) {
 		/* Programs give our addresses to devices that we do not know: sync as for any. */
-		binding->dev = bp_stand_in_create();
+		binding->dev = bp_dummy_device_create();
 		if (!binding->dev)
 			return -ENOMEM;
 		binding->mask = U64_MAX;

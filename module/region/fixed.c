@@ -9,14 +9,14 @@
 #include "region/backing.h"
 #include "region/bar.h"
 #include "region/fixed.h"
-#include "region/view.h"
+#include "region/kmap.h"
 #include "size.h"
 
 #define HOLDER_SIZE	48
 /* A 32-bit kernel has some 200 MiB of addresses for all such mappings. */
 #define MOST_KEPT_MAPPED	(BITS_PER_LONG == 32 ? SZ_16M : SIZE_MAX)
 
-/* /proc/iomem is the one view of the resource tree that a module can read safely. */
+/* /proc/iomem is the one kmap of the resource tree that a module can read safely. */
 static void find_holder(const struct bp_config *config, char holder[HOLDER_SIZE])
 {
 	struct file *file = filp_open("/proc/iomem", O_RDONLY, 0);
@@ -61,11 +61,11 @@ static int choose_cache(struct bp_region *region, struct bp_config *config, unsi
 
 void bp_fixed_release(struct bp_region *region)
 {
-	struct bp_view view = region->view;
+	struct bp_kmap kmap = region->kmap;
 
 	bp_bar_unwatch(region);
-	region->view = (struct bp_view){};
-	bp_view_close(region, &view);
+	region->kmap = (struct bp_kmap){};
+	bp_kmap_close(region, &kmap);
 	if (region->requested)
 		release_mem_region(region->phys, region->size);
 	kfree(region->data);
@@ -118,15 +118,15 @@ static int request(struct bp_region *region, struct bp_config *config)
 static int map(struct bp_region *region, struct bp_config *config)
 {
 	bool keep = region->size <= MOST_KEPT_MAPPED;
-	struct bp_view view;
+	struct bp_kmap kmap;
 
-	if (bp_view_open(region, 0, keep ? region->size : PAGE_SIZE, &view))
+	if (bp_kmap_open(region, 0, keep ? region->size : PAGE_SIZE, &kmap))
 		return bp_refuse(config, -ENOMEM, "the range cannot be mapped as %s",
 				 bp_cache_names[region->cache]);
 	if (keep)
-		region->view = view;
+		region->kmap = kmap;
 	else
-		bp_view_close(region, &view);
+		bp_kmap_close(region, &kmap);
 	return 0;
 }
 

@@ -177,7 +177,7 @@ static struct page *search_reach(const struct bp_config *config)
 static int set_cache(const struct bp_region *region, enum bp_cache cache)
 {
 #ifdef CONFIG_X86
-	unsigned long addr = (unsigned long)region->view.vaddr;
+	unsigned long addr = (unsigned long)region->kmap.vaddr;
 	int pages = region->size >> PAGE_SHIFT;
 
 	if (cache == BP_CACHE_WB)
@@ -255,7 +255,7 @@ int bp_ram_reserve(struct bp_region *region, struct bp_config *config)
 	region->source = &ram;
 	region->phys = PFN_PHYS(page_to_pfn(page));
 	region->size = config->size;
-	region->view.vaddr = PageHighMem(page) ? NULL : page_address(page);
+	region->kmap.vaddr = PageHighMem(page) ? NULL : page_address(page);
 	region->node = page_to_nid(page);
 	region->cache = BP_CACHE_WB;
 	err = cache == BP_CACHE_WB ? 0 : set_cache(region, cache);

@@ -27,11 +27,11 @@ struct bp_source {
 };
 
 /**
- * struct bp_view - the kernel's mapping of some memory; one member is set, or none
+ * struct bp_kmap - the kernel's mapping of some memory; one member is set, or none
  * @vaddr: for plain accesses
  * @iomem: for I/O accessors
  */
-struct bp_view {
+struct bp_kmap {
 	void *vaddr;
 	void __iomem *iomem;
 };
@@ -41,7 +41,7 @@ struct bp_view {
  * @source: NULL until then
  * @phys: its first byte, on a page boundary
  * @size: in bytes, a multiple of the page size
- * @view: of all of it, unless a 32-bit kernel has no room for that
+ * @kmap: of all of it, unless a 32-bit kernel has no room for that
  * @is_io: it needs I/O accessors
  * @cache: how every mapping of it is cached; never BP_CACHE_DEFAULT
  * @node: its NUMA node, or NUMA_NO_NODE
@@ -55,7 +55,7 @@ struct bp_region {
 	const struct bp_source *source;
 	phys_addr_t phys;
 	size_t size;
-	struct bp_view view;
+	struct bp_kmap kmap;
 	bool is_io;
 	enum bp_cache cache;
 	int node;

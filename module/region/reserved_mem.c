@@ -8,7 +8,7 @@
 #include "region/fixed.h"
 #include "region/reserved_check.h"
 #include "region/reserved_mem.h"
-#include "region/stand_in.h"
+#include "region/dummy_device.h"
 #include "size.h"
 
 /*
@@ -78,7 +78,7 @@ static int reserve_reusable(struct bp_region *region, struct bp_config *config,
 	block = kzalloc(sizeof(*block), GFP_KERNEL);
 	if (!block)
 		return -ENOMEM;
-	block->dev = bp_stand_in_create();
+	block->dev = bp_dummy_device_create();
 	if (!block->dev) {
 		kfree(block);
 		return -ENOMEM;
@@ -100,7 +100,7 @@ static int reserve_reusable(struct bp_region *region, struct bp_config *config,
 	region->source = &reusable;
 	region->phys = phys;
 	region->size = config->size;
-	region->view.vaddr = block->high ? NULL : page_address(block->first);
+	region->kmap.vaddr = block->high ? NULL : page_address(block->first);
 	region->cache = BP_CACHE_WB;
 	region->node = page_to_nid(block->first);
 	region->data = block;

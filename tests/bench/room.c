@@ -1,27 +1,24 @@
 // SPDX-License-Identifier: MIT
-/* The time to choose moves, on the host: a survey's sort, and then the plan. */
+/* The time to choose moves, on the host. */
 #include <stdlib.h>
 
 #include "bench.h"
-#include "buddy/room.h"
+#include "buddy/compact.h"
 #include "test.h"
 
 #define ROUNDS 41
 #define REQUEST 64
 
-/* Buffers of 1 to 16 pages between holes of 0 to 7, in no order, as a survey finds them. */
+/* Buffers of 1 to 16 pages between holes of 0 to 7. */
 static u32 scatter(struct buddy_item *items, u32 count, uint64_t *state)
 {
 	u32 end = 0;
 
 	for (u32 i = 0; i < count; i++) {
-		u32 other = test_random(state) % (i + 1);
-
 		items[i] = (struct buddy_item){ .offset = end + test_random(state) % 8,
-						.freedom = BUDDY_MOVABLE };
+						.mobility = BUDDY_MOVABLE };
 		items[i].pages = 1 + test_random(state) % 16;
 		end = items[i].offset + items[i].pages;
-		swap(items[i], items[other]);
 	}
 	return end;
 }
@@ -30,13 +27,13 @@ static double time_choice(u32 count, uint64_t *state)
 {
 	struct buddy_layout layout = { .items = calloc(count, sizeof(*layout.items)),
 				       .count = count };
-	struct buddy_plan *plan = malloc(buddy_plan_size(count));
+	struct buddy_draft *plan = malloc(buddy_draft_size(count));
 	double start, time;
 
 	MUST(layout.items && plan);
 	layout.region.end = scatter(layout.items, count, state);
 	start = now_ns();
-	MUST(buddy_layout_sort(&layout) && buddy_plan_moves(&layout, REQUEST, 1, plan));
+	MUST(buddy_draft_moves(&layout, REQUEST, 1, plan));
 	time = now_ns() - start;
 	MUST(plan->count);
 	free(plan);

@@ -39,7 +39,7 @@ enum rig_op {
 enum rig_lock {
 	RIG_LEASES,
 	RIG_REAPING,
-	RIG_MAKING_ROOM,	/* and keeps others out */
+	RIG_MAKING_ROOM,
 	RIG_ZEROING,		/* as the worker does while it is on the pool's first page */
 };
 

@@ -9,20 +9,18 @@
 /* What the lock's real holder tells others. */
 static void announce(struct bp_pool *pool, enum rig_lock which, bool held)
 {
-	spin_lock_irq(&pool->lock);
-	if (which == RIG_MAKING_ROOM)
-		pool->room_maker = held ? current : NULL;
+	bp_pool_lock(pool);
 	if (which == RIG_ZEROING)
 		pool->zero.busy = (struct bp_batch){ .pages = held };
-	spin_unlock_irq(&pool->lock);
+	bp_pool_unlock(pool);
 }
 
 static void stall(struct bp_pool *pool, enum rig_lock which)
 {
 	struct mutex *locks[] = {
-		[RIG_LEASES] = &pool->idle.leases_lock,
-		[RIG_REAPING] = &pool->quarantine.reaping,
-		[RIG_MAKING_ROOM] = &pool->making_room,
+		[RIG_LEASES] = &pool->leases_lock,
+		[RIG_REAPING] = &pool->reaping,
+		[RIG_MAKING_ROOM] = &pool->reclaim_lock,
 		[RIG_ZEROING] = &pool->zero.working,
 	};
 

@@ -87,20 +87,6 @@ static void churn(uint64_t seed, int count)
 	close(fd);
 }
 
-/* Returns once the recorder listens. */
-static pid_t start_recorder(char *buffer)
-{
-	pid_t recorder;
-
-	unlink("/tmp/trace");
-	recorder = test_fork();
-	if (!recorder)
-		execlp("buddyctl", "buddyctl", "record", "--output", "/tmp/trace", "--buffer",
-		       buffer, NULL);
-	CHECK_SOON(!access("/tmp/trace", F_OK));
-	return recorder;
-}
-
 /* Makes the requests of /tmp/trace, in its order. */
 static void run_trace(void)
 {

@@ -85,16 +85,6 @@ TEST(evictable, a_pin_keeps_it_from_coming_back)
 	CHECK(holds_only(buf, 3));
 }
 
-static bool is_present(const void *mapped)
-{
-	int fd = open("/proc/self/pagemap", O_RDONLY);
-	uint64_t entry;
-
-	CHECK_EQ(pread(fd, &entry, 8, (off_t)((uintptr_t)mapped / PAGE * 8)), 8);
-	close(fd);
-	return entry >> 63;
-}
-
 static pid_t ask_after(struct gate gate, struct buddypool *pool)
 {
 	pid_t child = test_fork();

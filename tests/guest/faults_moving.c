@@ -7,7 +7,7 @@
 static int pool;
 static struct buddypool *library;
 static struct buddypool_buf *bufs[2];
-static uint64_t freedom;
+static uint64_t mobility;
 
 static void check_data(void)
 {
@@ -22,8 +22,8 @@ static int make_room(void)
 	struct buddypool_ioc_alloc arg = { .size = sizeof(arg), .length = MIB(2) };
 	int err;
 
-	fragment(library, freedom, bufs);
-	arg.length += freedom == BUDDYPOOL_EVICTABLE ? MIB(1) : 0;
+	fragment(library, mobility, bufs);
+	arg.length += mobility == BUDDYPOOL_EVICTABLE ? MIB(1) : 0;
 	err = FAULTY(ioctl(pool, BUDDYPOOL_IOC_ALLOC, &arg));
 	/* Each page of an evicted buffer fails alike. */
 	nth += nth > 40 ? 100 : 0;
@@ -46,11 +46,11 @@ static int grow(void)
 
 static int alloc_movable(void)
 {
-	struct buddypool_alloc_opts opts = { .size = sizeof(opts), .flags = freedom };
+	struct buddypool_alloc_opts opts = { .size = sizeof(opts), .flags = mobility };
 	struct buddypool_buf *buf;
 	int err;
 
-	fragment(library, freedom, bufs);
+	fragment(library, mobility, bufs);
 	err = FAULTY((buf = buddypool_alloc(library, PAGE, &opts)) && buddypool_map(buf) ? 0 : -1);
 	buddypool_free(buf);
 	return err;
@@ -61,7 +61,7 @@ static int release_hold(void)
 {
 	int err;
 
-	fragment(library, freedom, bufs);
+	fragment(library, mobility, bufs);
 	CHECK_EQ(buddypool_hold(bufs[0]), 0);
 	err = FAULTY(buddypool_release(bufs[0]) ? -1 : 0);
 	CHECK_EQ(buddypool_release(bufs[0]), err ? 0 : -EINVAL);
@@ -111,9 +111,9 @@ TEST(faults, moving_evicting_and_resizing)
 	library = start_library("size=4M");
 	pool = buddypool_fd(library);
 	enable_injection();
-	freedom = BUDDYPOOL_MOVABLE;
+	mobility = BUDDYPOOL_MOVABLE;
 	SWEEP(make_room, check_data);
-	freedom = BUDDYPOOL_EVICTABLE;
+	mobility = BUDDYPOOL_EVICTABLE;
 	SWEEP(make_room, check_data);
 	SWEEP(bring_back, check_data);
 	SWEEP(grow, check_data);

@@ -72,6 +72,9 @@ struct gate {
 struct gate gate_new(void);
 void gate_open(struct gate gate);
 void gate_wait(struct gate gate);
+/* Has buddyctl record pool0 to /tmp/trace, and returns once it listens. */
+pid_t start_recorder(char *buffer);
+bool is_present(const void *mapped);
 bool all_bytes_are(const void *memory, size_t size, unsigned char value);
 
 /* pool.c: pool0, through bare system calls. */

@@ -37,7 +37,7 @@ static uint64_t some_deadline(struct tester *tester)
 
 static int obtain_native(struct tester *tester, struct slot *slot)
 {
-	const uint32_t freedoms[] = { 0, BUDDYPOOL_IOC_ALLOC_MOVABLE,
+	const uint32_t mobilitys[] = { 0, BUDDYPOOL_IOC_ALLOC_MOVABLE,
 				      tester->site->evicts ? BUDDYPOOL_IOC_ALLOC_EVICTABLE :
 							     BUDDYPOOL_IOC_ALLOC_MOVABLE };
 	struct buddypool_ioc_alloc arg = { .size = sizeof(arg), .length = some_length(tester) };
@@ -45,7 +45,7 @@ static int obtain_native(struct tester *tester, struct slot *slot)
 						   sizeof(arg) };
 	bool batched = !tester_below(tester, 3);
 
-	arg.flags = freedoms[tester_below(tester, ARRAY_SIZE(freedoms))];
+	arg.flags = mobilitys[tester_below(tester, ARRAY_SIZE(mobilitys))];
 	arg.flags |= tester_below(tester, 8) ? 0 : BUDDYPOOL_IOC_ALLOC_HUGE;
 	arg.align = tester_below(tester, 4) ? 0 : 1 << tester_below(tester, 22);
 	arg.deadline_ns = batched ? 0 : some_deadline(tester);

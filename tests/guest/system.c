@@ -172,3 +172,26 @@ bool all_bytes_are(const void *memory, size_t size, unsigned char value)
 			return false;
 	return true;
 }
+
+pid_t start_recorder(char *buffer)
+{
+	pid_t recorder;
+
+	unlink("/tmp/trace");
+	recorder = test_fork();
+	if (!recorder)
+		execlp("buddyctl", "buddyctl", "record", "--output", "/tmp/trace", "--buffer",
+		       buffer, NULL);
+	CHECK_SOON(!access("/tmp/trace", F_OK));
+	return recorder;
+}
+
+bool is_present(const void *mapped)
+{
+	int fd = open("/proc/self/pagemap", O_RDONLY);
+	uint64_t entry;
+
+	CHECK_EQ(pread(fd, &entry, 8, (off_t)((uintptr_t)mapped / PAGE * 8)), 8);
+	close(fd);
+	return entry >> 63;
+}

@@ -109,8 +109,17 @@ TEST(core, a_walk_may_resume_inside_a_run)
 	CHECK_EQ(buddy_alloc(buddy, 50, 1, &middle), 0);
 	buddy_free(buddy, low, 100);
 	CHECK(buddy_next_free(buddy, 1, &range));
+	CHECK(range.start == 1 && range.end == 100);
+	CHECK(buddy_next_free(buddy, 100, &range));
 	CHECK(range.start == 150 && range.end == 256);
-	CHECK(!buddy_next_free(buddy, 151, &range));
+	CHECK_EQ(buddy_largest_at(buddy), 150);
+	free(buddy);
+
+	buddy = buddy_new(BUDDY_CLASSIC, 0, 256);
+	CHECK_EQ(buddy_alloc(buddy, 64, 1, &low), 0);
+	CHECK(buddy_next_free(buddy, 70, &range));
+	CHECK(range.start == 70 && range.end == 128);
+	CHECK_EQ(buddy_largest_at(buddy), 128);
 	free(buddy);
 }
 

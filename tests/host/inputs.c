@@ -82,10 +82,10 @@ static void record_step(struct event_writer *writer, const struct trace_step *st
 	char line[256];
 
 	snprintf(line, sizeof(line),
-		 "buddypool_%s: pool=p seq=1 id=%u size=%llu align=%llu offset=%llu freedom=%d\n",
+		 "buddypool_%s: pool=p seq=1 id=%u size=%llu align=%llu offset=%llu mobility=%d\n",
 		 is_alloc ? "alloc" : name, step->slot, step->bytes,
 		 is_alloc ? page_size << step->align_order : 0, step->recorded,
-		 is_alloc ? step->freedom : 0);
+		 is_alloc ? step->mobility : 0);
 	CHECK(event_parse(&event, line));
 	event_write(writer, &event);
 }
@@ -111,7 +111,7 @@ static void check_recording(const struct trace *trace)
 		const struct trace_step *was = &trace->steps[i], *is = &again.steps[i];
 
 		CHECK(is->kind == was->kind && is->slot == was->slot && is->bytes == was->bytes &&
-		      is->align_order == was->align_order && is->freedom == was->freedom);
+		      is->align_order == was->align_order && is->mobility == was->mobility);
 		if (is->kind == STEP_ALLOC || is->kind == STEP_MOVE || is->kind == STEP_RESTORE)
 			CHECK_EQ(is->recorded, was->recorded);
 	}

@@ -59,7 +59,7 @@ static struct trace_step type_step(FILE *file, u64 id, struct trace_step *buffer
 	struct trace_step step;
 
 	if (kind == STEP_ALLOC)
-		*buffer = (struct trace_step){ .align_order = below(4), .freedom = below(3) };
+		*buffer = (struct trace_step){ .align_order = below(4), .mobility = below(3) };
 	buffer->kind = kind;
 	buffer->recorded = below(1000) * 4096;
 	fprintf(file, "%s%s%s%llu ", PICK("", " "), step_words[kind], blanks(), id);
@@ -72,7 +72,7 @@ static struct trace_step type_step(FILE *file, u64 id, struct trace_step *buffer
 		type_size(file, 4096 << buffer->align_order);
 	}
 	if (kind == STEP_ALLOC)
-		fprintf(file, "%s%s", blanks(), freedom_words[buffer->freedom]);
+		fprintf(file, "%s%s", blanks(), mobility_words[buffer->mobility]);
 	if (kind != STEP_MOVE)
 		fputs(PICK("#at=", " # at="), file);
 	type_size(file, buffer->recorded);
@@ -111,7 +111,7 @@ TEST(parsers, a_typed_trace_means_what_was_typed)
 
 			CHECK(got->kind == typed->kind && got->bytes == typed->bytes &&
 			      got->align_order == typed->align_order &&
-			      got->freedom == typed->freedom);
+			      got->mobility == typed->mobility);
 			CHECK(got->kind == STEP_FREE || got->recorded == typed->recorded);
 		}
 		trace_free(&trace);

@@ -39,7 +39,7 @@ TEST(room, plans_hold_under_classic)
 
 /*
  * A letter for each page: '.' is free, '#' is fixed, a capital is movable, and
- * a small one is evictable, the earlier in the alphabet the longer unused.
+ * '_' is idle. A small letter is evictable, the earlier in the alphabet the longer unused.
  */
 static void draw(struct room_model *model, const char *map)
 {
@@ -53,7 +53,8 @@ static void draw(struct room_model *model, const char *map)
 		if (map[at] == '.')
 			continue;
 		item.pages = end - at;
-		item.freedom = islower(map[at]) ? BUDDY_EVICTABLE :
+		item.idle = map[at] == '_';
+		item.mobility = islower(map[at]) ? BUDDY_EVICTABLE :
 			       isupper(map[at]) ? BUDDY_MOVABLE :
 						  BUDDY_FIXED;
 		CHECK(buddy_take_range(model->buddy, (struct buddy_range){ at, end }));
@@ -63,22 +64,28 @@ static void draw(struct room_model *model, const char *map)
 	}
 }
 
-/* The new buffer shows as '+'. */
-static void check_request(const char *before, u32 pages, const char *after)
+static void check_map(struct room_model *model, const char *after)
 {
-	struct room_model model;
 	char map[64] = "";
 
-	draw(&model, before);
-	room_model_alloc(&model, (struct buddy_item){ .pages = pages, .used = '+' });
-	memset(map, '.', strlen(before));
-	for (u32 i = 0; i < model.layout.count; i++) {
-		const struct buddy_item *item = &model.layout.items[i];
+	memset(map, '.', strlen(after));
+	for (u32 i = 0; i < model->layout.count; i++) {
+		const struct buddy_item *item = &model->layout.items[i];
 
 		memset(map + item->offset, (int)item->used, item->pages);
 	}
 	CHECK_HAS(map, after);
-	room_model_finish(&model);
+	room_model_finish(model);
+}
+
+/* The new buffer shows as '+'. */
+static void check_request(const char *before, u32 pages, const char *after)
+{
+	struct room_model model;
+
+	draw(&model, before);
+	room_model_alloc(&model, (struct buddy_item){ .pages = pages, .used = '+' });
+	check_map(&model, after);
 }
 
 TEST(room, the_cheapest_stretch_is_emptied)
@@ -107,23 +114,108 @@ TEST(room, nothing_is_evicted_where_the_alignment_cannot_be_met)
 	struct room_model model;
 
 	draw(&model, "#aaa#bb#");
-	CHECK(!buddy_plan_evictions(&model.layout, 2, 4, model.plan));
-	CHECK(buddy_plan_evictions(&model.layout, 2, 2, model.plan));
+	CHECK(!buddy_draft_evictions(&model.layout, 2, 4, model.plan));
+	CHECK(buddy_draft_evictions(&model.layout, 2, 2, model.plan));
 	room_model_finish(&model);
 }
 
-TEST(room, a_layout_leaves_out_what_is_idle_and_refuses_overlaps)
-{
-	struct buddy_item items[] = { { .offset = 4, .pages = 2 }, { .pages = 4, .idle = true } },
-			  kept[2];
-	struct buddy_layout layout = { .region = { 0, 8 }, .items = items, .count = 2 };
-	struct buddy_layout rest = { .items = kept };
+#define ANY (BUDDY_MOVE | BUDDY_EVICT)
 
-	CHECK(buddy_layout_sort(&layout));
-	buddy_layout_without_idle(&layout, &rest);
-	CHECK(rest.count == 1 && kept[0].offset == 4 && rest.region.end == 8);
-	items[0].pages++;
-	CHECK(!buddy_layout_sort(&layout));
+static void check_plan(const char *before, u32 pages, u32 remedies, const char *after)
+{
+	struct room_model model;
+
+	draw(&model, before);
+	CHECK_EQ(room_model_plan(&model, pages, 1, remedies), !!strcmp(before, after));
+	check_map(&model, after);
+}
+
+TEST(room, a_plan_takes_then_moves_then_evicts)
+{
+	check_plan("aa__.B.", 2, ANY, "aa...B.");
+	check_plan("aa#.B.", 2, ANY, "aa#..B");
+	check_plan("_#A.#", 2, ANY, "A#..#");
+	check_plan("aa_#.B.", 3, ANY, "aaB#...");
+	check_plan("aaB.#", 3, ANY, "...B#");
+	check_plan("aaB.#", 3, BUDDY_MOVE, "aaB.#");
+	check_plan(".B.", 2, 0, ".B.");
+}
+
+TEST(room, a_stretch_leaves_free_pages_to_others)
+{
+	struct room_model model;
+
+	draw(&model, "....aaaa");
+	CHECK(room_model_plan(&model, 6, 1, ANY));
+	CHECK(model.stretch.start == 2 && model.stretch.end == 8);
+	room_model_finish(&model);
+
+	draw(&model, ".#.AA.BB.#");
+	CHECK(room_model_plan(&model, 3, 1, ANY));
+	CHECK(model.stretch.start == 2 && model.stretch.end == 9);
+	room_model_finish(&model);
+}
+
+/* The buffer to grow is the first. */
+static void check_growth(const char *before, u32 pages, const char *after)
+{
+	struct room_model model;
+
+	draw(&model, before);
+	CHECK_EQ(room_model_plan_growth(&model, 0, pages, ANY), !!strcmp(before, after));
+	check_map(&model, after);
+}
+
+TEST(room, growth_uses_any_hole)
+{
+	check_growth("##AA@..", 3, "###.@AA");
+	check_growth("##aa@..", 3, "###.@aa");
+	check_growth("##aa@.B.", 3, "###.@aaB");
+	check_growth("##AA@bb", 3, "###.@AA");
+	check_growth("##aa@.", 3, "###.@.");
+	check_growth("##AA@.", 3, "##AA@.");
+	check_growth("##@...", 3, "##@...");
+	check_growth("AA@...", 3, "..@AAA");
+	check_growth("AA_#...", 3, ".._#AAA");
+	check_growth("AA_#..", 3, "AAA#..");
+}
+
+static void check_budget(const char *before, u32 each, u32 total, u32 pages, const char *after)
+{
+	struct room_model model;
+	bool found;
+
+	draw(&model, before);
+	model.layout.budgeted = true;
+	model.layout.budget = total;
+	for (u32 i = 0; i < model.layout.count; i++) {
+		model.layout.items[i].payer = model.layout.items[i].used >= 'x';
+		model.layout.items[i].budget = each;
+	}
+	found = room_model_plan(&model, pages, 1, ANY);
+	CHECK(found || (each < total ? model.payer_short : model.total_short));
+	check_map(&model, after);
+}
+
+TEST(room, evictions_keep_to_their_budgets)
+{
+	check_budget("aabbxx", 2, 9, 4, "....bb");
+	check_budget("aabbcc", 2, 9, 4, "aabbcc");
+	check_budget("aabbxx", 9, 3, 4, "aabbxx");
+	check_budget("abbb", 3, 9, 3, "a...");
+}
+
+TEST(room, a_part_of_a_pool_evicts_only_if_nothing_else_could_do)
+{
+	struct room_model model;
+
+	draw(&model, "aabb");
+	model.layout.partial = true;
+	model.layout.spare = 2;
+	CHECK(!room_model_plan(&model, 2, 1, ANY));
+	model.layout.spare = 1;
+	CHECK(room_model_plan(&model, 2, 1, ANY));
+	check_map(&model, "..bb");
 }
 
 TEST(room, growth_pulls_down_and_pushes_up)
@@ -139,13 +231,13 @@ TEST(room, growth_pulls_down_and_pushes_up)
 
 TEST(room, more_holes_than_a_plan_considers)
 {
-	u32 holes = 3 * BUDDY_PLAN_HOLES;
+	u32 holes = 3 * BUDDY_DRAFT_HOLES;
 	struct room_model model;
 
 	room_model_init(&model, BUDDY_EXACT, 3, 2 * holes);
 	for (u32 i = 0; i < 2 * holes; i++)
 		room_model_alloc(&model,
-				 (struct buddy_item){ .pages = 1, .freedom = BUDDY_MOVABLE });
+				 (struct buddy_item){ .pages = 1, .mobility = BUDDY_MOVABLE });
 	for (u32 i = 0; i < holes; i++)
 		room_model_free(&model, i);
 	CHECK(room_model_alloc(&model, (struct buddy_item){ .pages = holes }));

@@ -3,19 +3,24 @@
 #ifndef ROOM_MODEL_H
 #define ROOM_MODEL_H
 
-#include "buddy/evict.h"
-#include "buddy/idle.h"
+#include "buddy/plan.h"
+#include "buddy/victims.h"
 
 struct room_model {
 	struct buddy *buddy;
 	u64 *owners; /* by offset: the id of the item that has the page, or 0 */
 	struct buddy_layout layout;
-	struct buddy_plan *plan;
+	struct buddy_draft *plan;
+	struct buddy_range stretch; /* these three are the last buddy_plan()'s */
+	bool payer_short, total_short;
 	u64 last_id;
 	u64 moves, evictions, takes;
 };
 
 void room_model_init(struct room_model *model, enum buddy_policy policy, u64 start, u32 pages);
+/* These two go through buddy_plan(). The first leaves the room free. */
+bool room_model_plan(struct room_model *model, u32 pages, u64 align, u32 remedies);
+bool room_model_plan_growth(struct room_model *model, u32 index, u32 pages, u32 remedies);
 void room_model_finish(struct room_model *model);
 
 /* These two make room as the module does, and return whether there was some. */
@@ -25,7 +30,7 @@ void room_model_free(struct room_model *model, u32 index);
 /* Takes for idle the buffers whose index has a bit in @idle, round and round. */
 void room_model_take(struct room_model *model, u32 pages, u64 align, u32 idle);
 
-/* One of those four, or a change of a buffer's freedom, as the bits of @choice have it. */
+/* One of those four, or a change of a buffer's mobility, as the bits of @choice have it. */
 void room_model_step(struct room_model *model, u64 choice, bool aligned);
 
 #endif

@@ -18,7 +18,7 @@ static enum step_kind kind_named(const char *name)
 {
 	enum step_kind kind = STEP_RESIZE;
 
-	if (!strcmp(name, "alloc") || !strcmp(name, "fail"))
+	if (!strcmp(name, "alloc") || !strcmp(name, "fail") || !strcmp(name, "detour"))
 		return STEP_ALLOC;
 	if (!strcmp(name, "free"))
 		return STEP_FREE;
@@ -36,8 +36,9 @@ bool event_parse(struct event *event, const char *line)
 	*event = (struct event){
 		.seq = event_field(line, " seq="),
 		.kind = kind_named(name),
-		.freedom = min(event_field(line, " freedom="), BUDDY_EVICTABLE),
+		.mobility = min(event_field(line, " freedom="), BUDDY_EVICTABLE),
 		.failed = !strcmp(name, "fail"),
+		.detour = !strcmp(name, "detour"),
 		.id = event_field(line, " id="),
 		.size = event_field(line, " size="),
 		.align = event_field(line, " align="),
@@ -52,6 +53,8 @@ int event_compare(const void *a, const void *b)
 
 	if (first->seq != second->seq)
 		return first->seq > second->seq ? 1 : -1;
+	if (first->detour != second->detour)
+		return second->detour - first->detour;
 	return (first->kind == STEP_TAKE) - (second->kind == STEP_TAKE);
 }
 
@@ -84,7 +87,11 @@ void event_write(struct event_writer *writer, const struct event *event)
 	enum step_kind kind = event->kind;
 	FILE *file = writer->file;
 
-	if (!writer->upgraded && (kind > STEP_FREE || event->freedom != BUDDY_FIXED))
+	if (event->detour) {
+		writer->detour = event->seq;
+		return;
+	}
+	if (!writer->upgraded && (kind > STEP_FREE || event->mobility != BUDDY_FIXED))
 		upgrade(writer);
 
 	fprintf(file, "%s %llu", step_words[kind], id);
@@ -94,12 +101,12 @@ void event_write(struct event_writer *writer, const struct event *event)
 		fprintf(file, " %llu", event->offset);
 	if (event->align)
 		fprintf(file, " %llu", event->align);
-	if (event->freedom != BUDDY_FIXED)
-		fprintf(file, " %s", freedom_words[event->freedom]);
+	if (event->mobility != BUDDY_FIXED)
+		fprintf(file, " %s", mobility_words[event->mobility]);
 
 	if (event->failed)
 		fprintf(file, " # failed\nf %llu", id);
 	else if (kind == STEP_ALLOC || kind == STEP_RESTORE)
-		fprintf(file, " # at=%llu", event->offset);
+		fprintf(file, " # %s=%llu", writer->detour == event->seq ? "detour" : "at", event->offset);
 	fputc('\n', file);
 }

@@ -8,8 +8,9 @@
 struct event {
 	u64 seq; /* a take repeats that of the event before it */
 	enum step_kind kind;
-	enum buddy_freedom freedom;
+	enum buddy_mobility mobility;
 	bool failed; /* an allocation, which then has no id */
+	bool detour; /* no event of its own, but a remark on the next, whose seq it has */
 	u64 id, size, align, offset;
 };
 
@@ -17,6 +18,7 @@ struct event_writer {
 	FILE *file;
 	off_t version_at; /* negative if the header cannot be changed */
 	bool upgraded;
+	u64 detour; /* the seq of the last */
 };
 
 /* The number after @name in @line, or 0. */

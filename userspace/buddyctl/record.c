@@ -53,7 +53,7 @@ static void write_event(struct recording *recording, const struct event *event)
 {
 	recording->missing += event_gap(recording->last_seq, event);
 	recording->last_seq = event->seq;
-	recording->written++;
+	recording->written += !event->detour;
 	event_write(&recording->writer, event);
 }
 

@@ -8,10 +8,12 @@
 #include "sized.h"
 
 static __thread struct buddypool_failure last;
+static __thread bool last_was_growth;
 
 void buddypool__note_failure(uint64_t length, uint64_t align,
 			     const struct buddypool_ioc_failure *failure, int err)
 {
+	last_was_growth = false;
 	last = (struct buddypool_failure){
 		.requested = length,
 		.align = align,
@@ -21,6 +23,13 @@ void buddypool__note_failure(uint64_t length, uint64_t align,
 		.error = -err,
 		.obstacles = failure->obstacles,
 	};
+}
+
+void buddypool__note_failed_resize(uint64_t length, const struct buddypool_ioc_failure *failure,
+				   int err)
+{
+	buddypool__note_failure(length, 0, failure, err);
+	last_was_growth = true;
 }
 
 int buddypool_last_failure(struct buddypool_failure *failure)
@@ -34,6 +43,8 @@ static const char *reason(void)
 	case BUDDYPOOL_FULL:
 		return "the pool is too full";
 	case BUDDYPOOL_FRAGMENTED:
+		if (last_was_growth && last.largest_free >= last.requested)
+			return "the pages after the buffer cannot be cleared";
 		return last.largest_free < last.requested ? "the pool is fragmented" :
 							    "no free run has that alignment";
 	case BUDDYPOOL_QUOTA:

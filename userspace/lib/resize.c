@@ -24,7 +24,7 @@ int buddypool_resize(struct buddypool_buf *buf, size_t size)
 		err = buddypool__call_for_room(buf->pool, BUDDYPOOL_IOC_RESIZE, &arg);
 
 	if (err) {
-		buddypool__note_failure(size, 0, &arg.out_failure, err);
+		buddypool__note_failed_resize(size, &arg.out_failure, err);
 		if (map && buddypool__map_at(buf, map) == MAP_FAILED)
 			buddypool_unmap(buf);
 		return err;

@@ -1,24 +1,31 @@
 // SPDX-License-Identifier: MIT
-/* Makes room in the order of module/buffer/room.c, with the same choices. */
-#include "books.h"
-#include "buddy/evict.h"
+/* Carries out the plans that the module would make. */
+#include "../idmap.h"
+#include "buddy/bitset.h"
+#include "buddy/plan.h"
+#include "model.h"
 #include "mover.h"
+
+#define PROGRESS_STEPS 4096
 
 /* The clock's hand takes a buffer that has been used only on its second lap. */
 #define SECOND_LAP BIT_ULL(63)
 
 struct buffer {
-	struct booking booking;
+	struct placement placement;
+	struct buffer *below, *above; /* its neighbours, while it has a place */
 	u32 holds;
 	u64 used, queued; /* when it was last held or released, and when it joined the queue */
 	bool referenced;
 };
 
 struct mover {
-	struct books books;
+	struct pool_model model;
 	enum eviction eviction;
 	struct buffer *buffers, **passed;
-	u32 nr_buffers;
+	struct buffer ends; /* above the highest buffer, and below the lowest */
+	struct bitset starts; /* the offsets of the placed buffers */
+	struct idmap slots; /* for each of those, the buffer's slot plus 1 */
 	u64 now;
 	struct buddy_layout layout;
 	struct buddy_plan *plan;
@@ -28,7 +35,7 @@ struct mover {
 static void add_traffic(struct traffic *traffic, const struct buffer *buffer)
 {
 	traffic->count++;
-	traffic->pages += buffer->booking.pages;
+	traffic->pages += buffer->placement.pages;
 }
 
 /* The module evicts what has the lowest of these, so each rule is only an order. */
@@ -41,52 +48,97 @@ static u64 rank(const struct mover *mover, const struct buffer *buffer)
 	return buffer->queued;
 }
 
-static void survey(struct mover *mover)
+/* The lowest buffer that starts at or above page @start, or mover->ends. */
+static struct buffer *first_from(struct mover *mover, u64 start)
 {
-	const struct buddy *buddy = &mover->books.buddy;
+	u32 offset = bitset_next(&mover->starts, start - mover->model.buddy.region.start);
+
+	return offset == BITSET_NONE ? &mover->ends :
+				       &mover->buffers[idmap_get(&mover->slots, offset) - 1];
+}
+
+static void link_buffer(struct mover *mover, struct buffer *buffer)
+{
+	u32 offset = buffer->placement.start - mover->model.buddy.region.start;
+
+	buffer->above = first_from(mover, buffer->placement.start);
+	buffer->below = buffer->above->below;
+	buffer->above->below = buffer;
+	buffer->below->above = buffer;
+	bitset_add(&mover->starts, offset);
+	*idmap_at(&mover->slots, offset) = buffer - mover->buffers + 1;
+}
+
+static void unlink_buffer(struct mover *mover, struct buffer *buffer)
+{
+	buffer->above->below = buffer->below;
+	buffer->below->above = buffer->above;
+	bitset_remove(&mover->starts, buffer->placement.start - mover->model.buddy.region.start);
+}
+
+static void vacate(struct mover *mover, struct buffer *buffer)
+{
+	if (buffer->placement.placed)
+		unlink_buffer(mover, buffer);
+	model_vacate(&mover->model, &buffer->placement);
+}
+
+static u64 end_of(const struct mover *mover, const struct buffer *buffer)
+{
+	return buffer->placement.start + buddy_cost(&mover->model.buddy, buffer->placement.pages);
+}
+
+/* Describes up to @window buffers around page @anchor. */
+static void describe(struct mover *mover, u64 anchor, u64 window)
+{
+	const struct buddy *buddy = &mover->model.buddy;
+	struct buffer *buffer = first_from(mover, anchor);
 	struct buddy_layout *layout = &mover->layout;
 
-	layout->count = 0;
-	for (u32 slot = 0; slot < mover->nr_buffers; slot++) {
-		const struct buffer *buffer = &mover->buffers[slot];
-		struct buddy_item *item = &layout->items[layout->count];
-
-		if (!buffer->booking.placed)
-			continue;
-		*item = (struct buddy_item){
-			.offset = buffer->booking.start - buddy->region.start,
-			.pages = buddy_cost(buddy, buffer->booking.pages),
-			.align_order = buffer->booking.align_order,
-			.freedom = mover->eviction ? BUDDY_EVICTABLE : BUDDY_MOVABLE,
+	for (u64 i = 0; i < window / 2 && buffer->below != &mover->ends; i++)
+		buffer = buffer->below;
+	layout->region = buddy->region;
+	if (buffer->below != &mover->ends)
+		layout->region.start = end_of(mover, buffer->below);
+	for (layout->count = 0; buffer != &mover->ends && layout->count < window;
+	     buffer = buffer->above)
+		layout->items[layout->count++] = (struct buddy_item){
+			.offset = buffer->placement.start - layout->region.start,
+			.pages = buddy_cost(buddy, buffer->placement.pages),
+			.align_order = buddy_align_order(buddy, buffer->placement.pages,
+							 buffer->placement.align_order),
+			.mobility = buffer->holds ? BUDDY_FIXED : BUDDY_EVICTABLE,
 			.used = rank(mover, buffer),
-			.id = slot,
+			.id = buffer - mover->buffers,
 		};
-		if (buffer->holds)
-			item->freedom = BUDDY_FIXED;
-		if (buddy->policy == BUDDY_CLASSIC)
-			item->align_order = max(item->align_order, (u8)ilog2(item->pages));
-		layout->count++;
-	}
-	buddy_layout_sort(layout);
+	if (buffer != &mover->ends)
+		layout->region.end = buffer->placement.start;
+	layout->partial = buddy_range_len(layout->region) < buddy_range_len(buddy->region);
+	layout->spare = buddy->free;
 }
 
-static void move(struct mover *mover, struct buffer *buffer, u32 to)
+/* Where the module would start to look. */
+static u64 anchor_for(struct mover *mover, const struct buddy_goal *goal)
 {
-	if (!books_begin_move(&mover->books, &buffer->booking, mover->layout.region.start + to))
+	const struct buffer *oldest = NULL;
+
+	if (buddy_range_len(goal->has))
+		return goal->has.start;
+	if (mover->eviction && mover->model.buddy.free < buddy_goal_needs(goal))
+		for (const struct buffer *at = mover->ends.above; at != &mover->ends; at = at->above)
+			if (!at->holds && (!oldest || rank(mover, at) < rank(mover, oldest)))
+				oldest = at;
+	return oldest ? oldest->placement.start : buddy_largest_at(&mover->model.buddy);
+}
+
+static void move(struct mover *mover, struct buffer *buffer, u64 to)
+{
+	unlink_buffer(mover, buffer);
+	if (!model_begin_move(&mover->model, &buffer->placement, to))
 		errx(EXIT_FAILURE, "a move was planned onto pages in use; please report this bug");
-	books_end_move(&mover->books, &buffer->booking);
+	model_end_move(&mover->model, &buffer->placement);
+	link_buffer(mover, buffer);
 	add_traffic(&mover->outcome.moved, buffer);
-}
-
-static struct buffer *buffer_of_step(const struct mover *mover, u32 step)
-{
-	return &mover->buffers[mover->layout.items[mover->plan->steps[step].item].id];
-}
-
-static void make_moves(struct mover *mover)
-{
-	for (u32 i = 0; i < mover->plan->count; i++)
-		move(mover, buffer_of_step(mover, i), mover->plan->steps[i].to);
 }
 
 static int by_queued(const void *a, const void *b)
@@ -102,9 +154,8 @@ static void advance_hand(struct mover *mover, const struct buffer *victim)
 	bool lapped = victim->referenced;
 	u32 count = 0;
 
-	for (u32 i = 0; i < mover->layout.count; i++) {
-		struct buffer *buffer = &mover->buffers[mover->layout.items[i].id];
-
+	for (struct buffer *buffer = mover->ends.above; buffer != &mover->ends;
+	     buffer = buffer->above) {
 		if (buffer->queued < victim->queued)
 			mover->passed[count++] = buffer;
 		if (lapped || buffer->queued < victim->queued)
@@ -115,95 +166,61 @@ static void advance_hand(struct mover *mover, const struct buffer *victim)
 		mover->passed[i]->queued = ++mover->now;
 }
 
-static void make_evictions(struct mover *mover)
+/* For a buffer that has no place, or that is to grow to @pages. */
+static bool make_room(struct mover *mover, const struct buffer *buffer, u64 pages)
 {
+	const struct buddy *buddy = &mover->model.buddy;
+	struct buddy_goal goal = {
+		.pages = buddy_cost(buddy, pages),
+		.align = BIT_ULL(buffer->placement.align_order),
+		.policy = buddy->policy,
+		.remedies = BUDDY_MOVE | (mover->eviction ? BUDDY_EVICT : 0),
+	};
+	const struct buffer *victim = NULL;
+	u64 window = BUDDY_FIRST_WINDOW, anchor;
+
+	if (buffer->placement.placed)
+		goal.has = (struct buddy_range){ buffer->placement.start, end_of(mover, buffer) };
+	for (anchor = anchor_for(mover, &goal);; window *= BUDDY_WINDOW_GROWTH) {
+		describe(mover, anchor, window);
+		if (buddy_plan(&mover->layout, &goal, mover->plan))
+			break;
+		if (!mover->layout.partial)
+			return false;
+	}
 	for (u32 i = 0; i < mover->plan->count; i++) {
-		books_vacate(&mover->books, &buffer_of_step(mover, i)->booking);
-		add_traffic(&mover->outcome.evicted, buffer_of_step(mover, i));
-	}
-	if (mover->eviction == EVICT_CLOCK)
-		advance_hand(mover, buffer_of_step(mover, mover->plan->count - 1));
-}
+		const struct buddy_action *action = &mover->plan->actions[i];
+		struct buffer *other = &mover->buffers[action->id];
 
-enum progress {
-	NO_ROOM,
-	EVICTED,
-	CLEARED, /* at plan->start */
-};
-
-static enum progress clear(struct mover *mover, u64 pages, u64 align)
-{
-	pages = buddy_cost(&mover->books.buddy, pages);
-	if (mover->books.buddy.policy == BUDDY_CLASSIC) {
-		pages = max(pages, align);
-		align = pages;
+		if (action->remedy == BUDDY_MOVE) {
+			move(mover, other, action->to);
+		} else {
+			vacate(mover, other);
+			add_traffic(&mover->outcome.evicted, other);
+			victim = other;
+		}
 	}
-	if (pages > buddy_range_len(mover->layout.region))
-		return NO_ROOM;
-	if (buddy_plan_moves(&mover->layout, pages, align, mover->plan)) {
-		make_moves(mover);
-		return CLEARED;
-	}
-	if (!buddy_plan_evictions(&mover->layout, pages, align, mover->plan))
-		return NO_ROOM;
-	make_evictions(mover);
-	return EVICTED;
+	if (victim && mover->eviction == EVICT_CLOCK)
+		advance_hand(mover, victim);
+	return true;
 }
 
 static bool place(struct mover *mover, struct buffer *buffer)
 {
-	struct booking *booking = &buffer->booking;
-
-	while (!books_place(&mover->books, booking)) {
-		survey(mover);
-		if (clear(mover, booking->pages, BIT_ULL(booking->align_order)) == NO_ROOM)
+	while (!model_place(&mover->model, &buffer->placement))
+		if (!make_room(mover, buffer, buffer->placement.pages))
 			return false;
-	}
+	link_buffer(mover, buffer);
 	buffer->queued = ++mover->now;
 	buffer->used = mover->now;
 	return true;
 }
 
-static bool clear_for_growth(struct mover *mover, struct buffer *buffer, u32 pages)
-{
-	bool exact = mover->books.buddy.policy == BUDDY_EXACT, may_move = !buffer->holds, has_hole;
-	u32 item = 0, more = pages - buffer->booking.pages;
-	u64 align = BIT_ULL(buffer->booking.align_order);
-	struct buddy_layout *layout = &mover->layout;
-	enum progress progress;
-
-	survey(mover);
-	while (&mover->buffers[layout->items[item].id] != buffer)
-		item++;
-	has_hole = may_move && buddy_plan_moves(layout, pages, align, mover->plan) &&
-		   !mover->plan->count;
-	if (!has_hole && exact && buddy_plan_growth(layout, item, more, mover->plan)) {
-		make_moves(mover);
-		return true;
-	}
-
-	layout->items[item].freedom = BUDDY_FIXED;
-	if (exact && !(may_move && buddy_plan_moves(layout, pages, align, mover->plan))) {
-		layout->items[item].freedom = may_move ? BUDDY_MOVABLE : BUDDY_FIXED;
-		if (buddy_plan_evictions_beside(layout, item, more, mover->plan)) {
-			make_evictions(mover);
-			return true;
-		}
-		layout->items[item].freedom = BUDDY_FIXED;
-	}
-	if (!may_move)
-		return false;
-	progress = clear(mover, pages, align);
-	if (progress == CLEARED)
-		move(mover, buffer, mover->plan->start);
-	return progress != NO_ROOM;
-}
-
 static bool resize(struct mover *mover, struct buffer *buffer, u32 pages)
 {
-	mover->outcome.allocated += pages - min(pages, buffer->booking.pages);
-	while (!books_resize(&mover->books, &buffer->booking, pages))
-		if (!clear_for_growth(mover, buffer, pages))
+	mover->outcome.allocated += pages - min(pages, buffer->placement.pages);
+	while (!model_resize(&mover->model, &buffer->placement, pages))
+		if (!make_room(mover, buffer, pages))
 			return false;
 	return true;
 }
@@ -220,19 +237,19 @@ static bool take_step(struct mover *mover, const struct trace_step *step)
 
 	switch (step->kind) {
 	case STEP_ALLOC:
-		*buffer = (struct buffer){ .booking = { .pages = step->pages,
+		*buffer = (struct buffer){ .placement = { .pages = step->pages,
 							.align_order = step->align_order } };
 		mover->outcome.allocated += step->pages;
 		return place(mover, buffer);
 	case STEP_FREE:
-		books_vacate(&mover->books, &buffer->booking);
+		vacate(mover, buffer);
 		return true;
 	case STEP_RESIZE:
 		return resize(mover, buffer, step->pages);
 	case STEP_HOLD:
 		buffer->holds++;
 		use(mover, buffer);
-		if (buffer->booking.placed)
+		if (buffer->placement.placed)
 			return true;
 		add_traffic(&mover->outcome.restored, buffer);
 		return place(mover, buffer);
@@ -251,27 +268,33 @@ struct outcome mover_replay(const struct trace *trace, struct setup setup)
 		.eviction = setup.eviction,
 		.buffers = zalloc(trace->nr_slots, sizeof(struct buffer)),
 		.passed = zalloc(trace->nr_slots, sizeof(struct buffer *)),
-		.nr_buffers = trace->nr_slots,
-		.layout.region = { setup.start, setup.start + setup.pages },
+		.ends = { .below = &mover.ends, .above = &mover.ends },
 		.layout.items = zalloc(trace->nr_slots, sizeof(struct buddy_item)),
 		.plan = zalloc(1, buddy_plan_size(trace->nr_slots)),
 	};
 	struct outcome *outcome = &mover.outcome;
+	u64 *starts = zalloc(1, bitset_size(setup.pages));
 
-	books_open(&mover.books, setup.kind == &classic_kind ? BUDDY_CLASSIC : BUDDY_EXACT,
+	bitset_init(&mover.starts, setup.pages, starts);
+	model_open(&mover.model, setup.kind == &classic_kind ? BUDDY_CLASSIC : BUDDY_EXACT,
 		   setup.start, setup.pages);
-	for (size_t i = 0; i < trace->nr_steps && !outcome->failed; i++)
+	for (size_t i = 0; i < trace->nr_steps && !outcome->failed; i++) {
 		if (!take_step(&mover, &trace->steps[i]))
 			outcome->failed = &trace->steps[i];
+		if (setup.progress && i % PROGRESS_STEPS == PROGRESS_STEPS - 1)
+			setup.progress(trace, &setup, i);
+	}
 	if (outcome->failed)
-		outcome->needed = buddy_cost(&mover.books.buddy, outcome->failed->pages);
+		outcome->needed = buddy_cost(&mover.model.buddy, outcome->failed->pages);
 	if (outcome->failed && outcome->failed->kind == STEP_RESIZE)
-		outcome->needed -= buddy_cost(&mover.books.buddy,
-					      mover.buffers[outcome->failed->slot].booking.pages);
-	outcome->free = mover.books.buddy.free;
-	outcome->largest_free = buddy_largest(&mover.books.buddy);
+		outcome->needed -= buddy_cost(&mover.model.buddy,
+					      mover.buffers[outcome->failed->slot].placement.pages);
+	outcome->free = mover.model.buddy.free;
+	outcome->largest_free = buddy_largest(&mover.model.buddy);
 
-	books_close(&mover.books);
+	model_close(&mover.model);
+	idmap_free(&mover.slots);
+	free(starts);
 	free(mover.plan);
 	free(mover.layout.items);
 	free(mover.passed);

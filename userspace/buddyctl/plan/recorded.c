@@ -1,32 +1,42 @@
 // SPDX-License-Identifier: MIT
-#include "books.h"
+#include "model.h"
 #include "recorded.h"
 
-/* Returns whether the step gave the buffer a place, which is then booking->to. */
-static bool repeat(struct books *books, struct booking *booking, const struct trace_step *step,
+/* A trace does not tell of reservations, so a detour is taken as it was recorded. */
+static bool place(struct pool_model *model, struct placement *placement,
+		  const struct trace_step *step, u64 offset)
+{
+	if (!step->detour)
+		return model_place(model, placement);
+	return offset < buddy_range_len(model->buddy.region) &&
+	       model_place_at(model, placement, model->buddy.region.start + offset);
+}
+
+/* Returns whether the step gave the buffer a place, which is then placement->to. */
+static bool repeat(struct pool_model *model, struct placement *placement, const struct trace_step *step,
 		   u64 page_size)
 {
 	u64 offset = step->recorded / page_size;
 
 	switch (step->kind) {
 	case STEP_ALLOC:
-		*booking =
-			(struct booking){ .pages = step->pages, .align_order = step->align_order };
-		return !step->failed && books_place(books, booking);
+		*placement =
+			(struct placement){ .pages = step->pages, .align_order = step->align_order };
+		return !step->failed && place(model, placement, step, offset);
 	case STEP_RESTORE:
-		return books_place(books, booking);
+		return place(model, placement, step, offset);
 	case STEP_MOVE:
-		return offset < buddy_range_len(books->buddy.region) &&
-		       books_begin_move(books, booking, books->buddy.region.start + offset);
+		return offset < buddy_range_len(model->buddy.region) &&
+		       model_begin_move(model, placement, model->buddy.region.start + offset);
 	case STEP_MOVED:
-		books_end_move(books, booking);
+		model_end_move(model, placement);
 		return false;
 	case STEP_RESIZE:
-		books_resize(books, booking, step->pages);
+		model_resize(model, placement, step->pages);
 		return false;
 	case STEP_FREE:
 	case STEP_EVICT:
-		books_vacate(books, booking);
+		model_vacate(model, placement);
 		return false;
 	default:
 		return false;
@@ -36,8 +46,8 @@ static bool repeat(struct books *books, struct booking *booking, const struct tr
 u64 recorded_replay(const struct trace *trace, u64 *recorded)
 {
 	u64 start = trace->start / trace->page_size, pages = trace->size / trace->page_size;
-	struct booking *bookings;
-	struct books books;
+	struct placement *placements;
+	struct pool_model model;
 	u64 matched = 0;
 
 	*recorded = 0;
@@ -45,19 +55,19 @@ u64 recorded_replay(const struct trace *trace, u64 *recorded)
 	    start > BUDDY_MAX_END - pages)
 		return 0;
 
-	books_open(&books, trace->policy, start, pages);
-	bookings = zalloc(trace->nr_slots, sizeof(*bookings));
+	model_open(&model, trace->policy, start, pages);
+	placements = zalloc(trace->nr_slots, sizeof(*placements));
 	for (size_t i = 0; i < trace->nr_steps; i++) {
 		const struct trace_step *step = &trace->steps[i];
-		struct booking *booking = &bookings[step->slot];
-		bool placed = repeat(&books, booking, step, trace->page_size);
+		struct placement *placement = &placements[step->slot];
+		bool placed = repeat(&model, placement, step, trace->page_size);
 
 		if (step->kind == STEP_ALLOC || step->kind == STEP_RESTORE ||
 		    step->kind == STEP_MOVE)
 			*recorded += step->recorded != NOT_RECORDED;
-		matched += placed && (booking->to - start) * trace->page_size == step->recorded;
+		matched += placed && (placement->to - start) * trace->page_size == step->recorded;
 	}
-	books_close(&books);
-	free(bookings);
+	model_close(&model);
+	free(placements);
 	return matched;
 }

@@ -69,14 +69,16 @@ static struct outcome run(const struct trace *trace, struct setup setup, bool me
 	return outcome;
 }
 
-/* On a terminal, and only once the work has taken a second. */
-static void show_progress(const struct trace *trace, const struct setup *setup)
+/* On a terminal, and only once the work has taken a second. NULL wipes the line. */
+static void show_progress(const struct trace *trace, const struct setup *setup, size_t done)
 {
 	if (clock() < CLOCKS_PER_SEC || !isatty(STDERR_FILENO))
 		return;
 	if (setup)
 		fprintf(stderr, "Trying %s in %s", setup->kind->name,
 			HUMAN(setup->pages * trace->page_size));
+	if (done)
+		fprintf(stderr, ": %llu%%", 100ULL * done / trace->nr_steps);
 	fputs("\033[K\r", stderr);
 }
 
@@ -84,9 +86,10 @@ struct outcome replay(const struct trace *trace, struct setup setup)
 {
 	struct outcome outcome;
 
-	show_progress(trace, &setup);
+	setup.progress = show_progress;
+	show_progress(trace, &setup, 0);
 	outcome = setup.movable ? mover_replay(trace, setup) : run(trace, setup, false, NULL);
-	show_progress(trace, NULL);
+	show_progress(trace, NULL, 0);
 	return outcome;
 }
 

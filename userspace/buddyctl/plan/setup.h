@@ -19,6 +19,8 @@ struct setup {
 	u64 start, pages;
 	bool movable; /* only for the module's own allocators */
 	enum eviction eviction;
+	/* If set, a replay that moves buffers tells it now and then how many steps are done. */
+	void (*progress)(const struct trace *trace, const struct setup *setup, size_t done);
 };
 
 struct traffic {

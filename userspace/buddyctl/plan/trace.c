@@ -13,7 +13,7 @@
 
 const char *const step_words[] = { "a",	   "f",	    "resize", "hold",	 "release",
 				   "move", "moved", "evict",  "restore", "take" };
-const char *const freedom_words[] = { "", "movable", "evictable" };
+const char *const mobility_words[] = { "", "movable", "evictable" };
 
 struct parser {
 	struct trace *trace;
@@ -145,7 +145,9 @@ static void read_note(struct trace_step *step, const char *note)
 {
 	note += strspn(note, BLANKS);
 	step->failed = !strncmp(note, "failed", 6);
-	if (strncmp(note, "at=", 3) != 0 || bp_size_parse(note + 3, &step->recorded))
+	step->detour = !strncmp(note, "detour=", 7);
+	if ((!step->detour && strncmp(note, "at=", 3) != 0) ||
+	    bp_size_parse(strchr(note, '=') + 1, &step->recorded))
 		step->recorded = NOT_RECORDED;
 }
 
@@ -167,11 +169,11 @@ static void count_out(struct parser *parser, const struct trace_step *step)
 }
 
 static bool read_alloc(struct parser *parser, u32 *known, char **words, const char *note,
-		       enum buddy_freedom freedom)
+		       enum buddy_mobility mobility)
 {
 	struct trace *trace = parser->trace;
 	u64 limit = BUDDY_MAX_PAGES * trace->page_size, align = 0;
-	struct trace_step step = { .kind = STEP_ALLOC, .freedom = freedom };
+	struct trace_step step = { .kind = STEP_ALLOC, .mobility = mobility };
 
 	read_note(&step, note);
 	if (!read_size(parser, "size", words[2], &step.bytes) ||
@@ -202,7 +204,7 @@ static bool read_alloc(struct parser *parser, u32 *known, char **words, const ch
 
 	count_in(parser, &step);
 	trace->allocations++;
-	trace->movable += freedom != BUDDY_FIXED;
+	trace->movable += mobility != BUDDY_FIXED;
 	trace->refused += step.failed;
 	trace->max_align_order = max(trace->max_align_order, step.align_order);
 	return true;
@@ -272,18 +274,18 @@ static bool read_change(struct parser *parser, enum step_kind kind, u64 id, char
 }
 
 /* Takes the flag off the end of an allocation's line, before split() can take it for a unit. */
-static enum buddy_freedom cut_freedom(char *text)
+static enum buddy_mobility cut_mobility(char *text)
 {
 	text += strspn(text, BLANKS);
 	if (text[0] != 'a')
 		return BUDDY_FIXED;
-	for (enum buddy_freedom freedom = BUDDY_MOVABLE; freedom <= BUDDY_EVICTABLE; freedom++) {
-		char *at = strstr(text, freedom_words[freedom]);
-		const char *rest = at ? at + strlen(freedom_words[freedom]) : NULL;
+	for (enum buddy_mobility mobility = BUDDY_MOVABLE; mobility <= BUDDY_EVICTABLE; mobility++) {
+		char *at = strstr(text, mobility_words[mobility]);
+		const char *rest = at ? at + strlen(mobility_words[mobility]) : NULL;
 
 		if (at && isspace(at[-1]) && !rest[strspn(rest, BLANKS)]) {
 			*at = '\0';
-			return freedom;
+			return mobility;
 		}
 	}
 	return BUDDY_FIXED;
@@ -313,7 +315,7 @@ static bool read_kind(struct parser *parser, const char *word, int count, enum s
 static bool read_request(struct parser *parser, char *text)
 {
 	char *words[MAX_WORDS] = { 0 }, *note;
-	enum buddy_freedom freedom;
+	enum buddy_mobility mobility;
 	enum step_kind kind;
 	int count;
 	u64 id;
@@ -323,7 +325,7 @@ static bool read_request(struct parser *parser, char *text)
 	note = text + strcspn(text, "#");
 	if (*note)
 		*note++ = '\0';
-	freedom = parser->trace->version < 2 ? BUDDY_FIXED : cut_freedom(text);
+	mobility = parser->trace->version < 2 ? BUDDY_FIXED : cut_mobility(text);
 	count = split(text, words);
 	if (!count)
 		return read_comment(parser, note);
@@ -336,7 +338,7 @@ static bool read_request(struct parser *parser, char *text)
 		return refuse(parser, "the id '%.40s' is not a number below 2^64", words[1]);
 
 	if (kind == STEP_ALLOC)
-		return read_alloc(parser, idmap_at(&parser->ids, id), words, note, freedom);
+		return read_alloc(parser, idmap_at(&parser->ids, id), words, note, mobility);
 	if (kind == STEP_FREE)
 		return read_free(parser, idmap_at(&parser->ids, id), words[1]);
 	return read_change(parser, kind, id, words, note);

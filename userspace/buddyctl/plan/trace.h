@@ -4,7 +4,7 @@
 #define TRACE_H
 
 #include "../util.h"
-#include "buddy/room.h"
+#include "buddy/layout.h"
 
 #define TRACE_MAGIC "buddypool-trace"
 #define TRACE_LOST "buddypool-lost"
@@ -27,8 +27,8 @@ enum step_kind {
 	NR_STEP_KINDS
 };
 
-/* The word that starts each kind's line, and those for an enum buddy_freedom. */
-extern const char *const step_words[NR_STEP_KINDS], *const freedom_words[BUDDY_EVICTABLE + 1];
+/* The word that starts each kind's line, and those for an enum buddy_mobility. */
+extern const char *const step_words[NR_STEP_KINDS], *const mobility_words[BUDDY_EVICTABLE + 1];
 
 /* Every step describes its buffer as it is afterwards. */
 struct trace_step {
@@ -39,8 +39,9 @@ struct trace_step {
 	u32 line;
 	u8 align_order; /* in pages */
 	u8 kind; /* an enum step_kind */
-	u8 freedom; /* an enum buddy_freedom */
+	u8 mobility; /* an enum buddy_mobility */
 	bool failed; /* the kernel refused it */
+	bool detour; /* it was placed around a stretch that another request had reserved */
 };
 
 struct trace {
