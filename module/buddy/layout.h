@@ -44,6 +44,7 @@ struct buddy_item {
  * @budget: how many pages may be evicted in all
  * @partial: the pool goes on beyond @region
  * @spare: if so, at least as many pages as are free or idle in all of it
+ * @total: if so, how many buffers are in all of it
  */
 struct buddy_layout {
 	struct buddy_range region;
@@ -53,6 +54,7 @@ struct buddy_layout {
 	u32 budget;
 	bool partial;
 	u64 spare;
+	u64 total;
 };
 
 /* An item's alignment. Under the classic policy, a block is also aligned to its own size. */

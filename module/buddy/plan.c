@@ -10,6 +10,9 @@
 #include "buddy/plan.h"
 #include "buddy/victims.h"
 
+/* Up to so many buffers, describing them all costs less than the copies that it saves. */
+#define SMALL_POOL	2048
+
 /**
  * struct planner - one call of buddy_plan()
  * @all: the caller's layout
@@ -273,14 +276,25 @@ static bool plan_growth(struct planner *p, bool evict)
 	       (grow_in_place(p, true) || grow_elsewhere(p, true) || move_one_neighbour(p, true));
 }
 
+/* Whether to follow a plan for a part of the pool, or to look at more of it for a cheaper one. */
+static bool is_good_enough(const struct planner *p)
+{
+	const struct buddy_plan *plan = p->plan;
+
+	if (!plan->count || plan->actions[plan->count - 1].remedy != BUDDY_MOVE)
+		return true;
+	return p->all->total > SMALL_POOL && p->draft->count <= 1 + p->all->count / 8;
+}
+
 /**
  * buddy_plan() - choose what to take back, evict and move, to make room for a goal
- * @layout: the pool or a part of it, with any buffer that is to grow. Success spoils it.
+ * @layout: the pool or a part of it, with any buffer that is to grow; planning spoils it
  * @goal: the room that is wanted
  * @plan: receives the actions, which are none if the room is there
  *
  * A plan for growth may get only a part of the way, and the caller then asks again.
- * A partial layout has buffers evicted only if moves and takes could do nowhere.
+ * A partial layout has buffers evicted only if moves and takes could do nowhere,
+ * and moved only if the pool is large and the moves are few.
  *
  * Return: whether there is a plan.
  */
@@ -302,5 +316,5 @@ bool buddy_plan(struct buddy_layout *layout, const struct buddy_goal *goal,
 	found = buddy_range_len(goal->has) ? plan_growth(&p, evict) : plan_place(&p, evict);
 	plan->payer_short = p.draft->payer_short;
 	plan->total_short = p.draft->total_short;
-	return found;
+	return found && (!layout->partial || is_good_enough(&p));
 }

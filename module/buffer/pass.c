@@ -94,11 +94,11 @@ static void complete_layout(struct bp_pass *pass, struct buddy_layout *layout)
 }
 
 /*
- * Finds the page around which room is most likely to be had, and an upper bound of the
- * pages that are free or idle. Returns false if nothing in the pool could be reclaimed.
+ * Finds the page around which room is most likely to be had, and tells @layout of the pool
+ * as a whole. Returns false if nothing in the pool could be reclaimed.
  */
 static bool choose_anchor(struct bp_pass *pass, const struct buddy_goal *goal, u64 *anchor,
-			  u64 *spare)
+			  struct buddy_layout *layout)
 {
 	struct bp_pool *pool = pass->attempt->pool;
 	bool idle = bp_leases_find_idle(pool, anchor, pass->misses), movable;
@@ -106,13 +106,14 @@ static bool choose_anchor(struct bp_pass *pass, const struct buddy_goal *goal, u
 
 	bp_pool_lock(pool);
 	movable = pool->counts.movable && goal->remedies & BUDDY_MOVE;
-	*spare = idle ? U64_MAX : bp_pages_nr_free(pool);
+	layout->spare = idle ? U64_MAX : bp_pages_nr_free(pool);
+	layout->total = pool->counts.buffers;
 	oldest = list_first_entry_or_null(&pool->lru, struct bp_extent, lru);
 	if (buddy_range_len(goal->has))
 		*anchor = goal->has.start;
 	else if (buddy_range_len(pool->stretch))
 		*anchor = pool->stretch.start;
-	else if (oldest && *spare < buddy_goal_needs(goal))
+	else if (oldest && layout->spare < buddy_goal_needs(goal))
 		*anchor = bp_extent_pages(pool, oldest).start;
 	else if (!idle)
 		*anchor = buddy_largest_at(&pool->buddy);
@@ -168,7 +169,7 @@ static struct buddy_plan *find_plan(struct bp_pass *pass)
 	if (attempt->resizes)
 		goal.has = bp_extent_pages(pool, attempt->extent);
 	pass->obstacle_sum = 1;
-	if (!choose_anchor(pass, &goal, &anchor, &layout.spare))
+	if (!choose_anchor(pass, &goal, &anchor, &layout))
 		return NULL;
 	for (; !plan && layout.partial; window *= BUDDY_WINDOW_GROWTH)
 		plan = plan_in_window(pass, &goal, &layout, anchor, window);

@@ -8,6 +8,7 @@
  */
 #include <linux/file.h>
 #include <linux/pagemap.h>
+#include <linux/rcupdate_wait.h>
 #include <linux/slab.h>
 
 #include "buffer/headroom.h"
@@ -169,23 +170,26 @@ struct page *bp_shmem_get_page(struct bp_buffer *buffer, pgoff_t index, gfp_t mo
  */
 bool bp_shmem_is_under_io(struct bp_buffer *buffer)
 {
-	bool busy = false;
-	pgoff_t index;
+	XA_STATE(xas, &bp_shmem_mapping(buffer)->i_pages, 0);
+	struct page *page;
 
 	lockdep_assert_held(&buffer->lock);
 
 	bp_lru_drain();
-	for (index = 0; !busy && index < bp_buffer_pages(buffer); index++) {
-		struct page *page = find_get_page(bp_shmem_mapping(buffer), index);
-
-		if (page) {
-			busy = page_count(page) > compound_nr(compound_head(page)) + 1;
-			put_page(page);
+	rcu_read_lock();
+	/* This needs no reference: a page that I/O refers to is never split, moved or freed. */
+	xas_for_each(&xas, page, ULONG_MAX) {
+		if (xas_retry(&xas, page) || xa_is_value(page))
+			continue;
+		if (page_count(page) > compound_nr(page))
+			break;
+		if (need_resched()) {
+			xas_pause(&xas);
+			cond_resched_rcu();
 		}
-		if (!((index + 1) % BP_CHARGE_BATCH))
-			cond_resched();
 	}
-	return busy;
+	rcu_read_unlock();
+	return page;
 }
 
 static void drain_lru_work(struct work_struct *work)

@@ -91,7 +91,7 @@ static enum bp_outcome refuse_attempt(struct bp_attempt *attempt)
 }
 
 /* Answers BP_RETRY if the search is unfinished, or if the quota needs a spare account. */
-static enum bp_outcome place_locked(struct bp_attempt *attempt)
+static __always_inline enum bp_outcome place_locked(struct bp_attempt *attempt)
 {
 	const struct bp_request *request = attempt->request;
 	struct bp_record *record = &attempt->extent->record;

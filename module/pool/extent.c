@@ -32,17 +32,17 @@ static bool can_move(const struct bp_extent *extent)
 	return extent->record.mobility != BUDDY_FIXED;
 }
 
-/* Adds the extent, as it now is, to the pool's counts; or with a @sign of -1 takes it out. */
+/* Adds the extent, in @state, to the pool's counts; or with a @sign of -1 takes it out. */
 static __always_inline void count_extent(struct bp_pool *pool, const struct bp_extent *extent,
-					 s64 sign)
+					 enum bp_state state, s64 sign)
 {
 	const struct bp_record *record = &extent->record;
 	struct bp_counts *counts = &pool->counts;
 	s64 bytes = sign * record->size;
 
-	if (record->state == BP_FREE)
+	if (state == BP_FREE)
 		return;
-	if (record->state == BP_DYING) {
+	if (state == BP_DYING) {
 		counts->dying += bytes;
 		counts->quarantined += record->pinned ? bytes : 0;
 		return;
@@ -51,7 +51,7 @@ static __always_inline void count_extent(struct bp_pool *pool, const struct bp_e
 	if (can_move(extent)) {
 		counts->movable += bytes;
 		counts->held += record->holds ? bytes : 0;
-		counts->evicted += record->state == BP_EVICTED ? bytes : 0;
+		counts->evicted += state == BP_EVICTED ? bytes : 0;
 	}
 }
 
@@ -100,7 +100,7 @@ static void number_pages(struct bp_pool *pool, struct bp_record *record)
 	pool->next_pgoff += record->size >> PAGE_SHIFT;
 }
 
-static void enter_pool(struct bp_pool *pool, struct bp_extent *extent)
+static __always_inline void enter_pool(struct bp_pool *pool, struct bp_extent *extent)
 {
 	struct bp_record *record = &extent->record;
 
@@ -138,10 +138,8 @@ static void reindex_movable(struct bp_pool *pool, struct bp_extent *extent, enum
 
 /* Counts and traces a step that has changed which pages are in use. */
 static __always_inline void report_step(struct bp_pool *pool, const struct bp_record *record,
-					enum bp_state from, u64 detail)
+					enum bp_state from, enum bp_state to, u64 detail)
 {
-	enum bp_state to = record->state;
-
 	if (to == BP_DYING || (to == BP_RESIDENT && (from == BP_NEW || from == BP_RESTORING)))
 		return;
 	pool->events++;
@@ -164,6 +162,23 @@ static __always_inline void report_step(struct bp_pool *pool, const struct bp_re
 	}
 }
 
+static __always_inline void change_state(struct bp_pool *pool, struct bp_extent *extent,
+					 enum bp_state from, enum bp_state to, u64 detail)
+{
+	WARN_ON_ONCE(!(next_states[from] & BIT(to)));
+
+	if (from == BP_FREE)
+		enter_pool(pool, extent);
+	count_extent(pool, extent, from, -1);
+	WRITE_ONCE(extent->record.state, to);
+	count_extent(pool, extent, to, 1);
+	if (can_move(extent))
+		reindex_movable(pool, extent, from);
+	report_step(pool, &extent->record, from, to, detail);
+	if (to == BP_FREE)
+		leave_pool(pool, extent);
+}
+
 /**
  * bp_extent_set_state() - take an extent one step on in its life
  * @pool: its pool
@@ -174,21 +189,13 @@ static __always_inline void report_step(struct bp_pool *pool, const struct bp_re
 void bp_extent_set_state(struct bp_pool *pool, struct bp_extent *extent, enum bp_state state,
 			 u64 detail)
 {
-	enum bp_state from = extent->record.state;
-
 	lockdep_assert_held(&pool->lock);
-	WARN_ON_ONCE(!(next_states[from] & BIT(state)));
 
-	if (from == BP_FREE)
-		enter_pool(pool, extent);
-	count_extent(pool, extent, -1);
-	WRITE_ONCE(extent->record.state, state);
-	count_extent(pool, extent, 1);
-	if (can_move(extent))
-		reindex_movable(pool, extent, from);
-	report_step(pool, &extent->record, from, detail);
-	if (state == BP_FREE)
-		leave_pool(pool, extent);
+	/* The same, in a copy that the compiler has cut down for the usual allocation. */
+	if (extent->record.state == BP_FREE && state == BP_RESIDENT)
+		change_state(pool, extent, BP_FREE, BP_RESIDENT, detail);
+	else
+		change_state(pool, extent, extent->record.state, state, detail);
 }
 
 /* The caller has taken or given the pages that make the difference. */
@@ -198,9 +205,9 @@ void bp_extent_set_size(struct bp_pool *pool, struct bp_extent *extent, size_t s
 
 	if (extent->account)
 		extent->account->bytes += bp_pool_cost(pool, size) - bp_pool_cost(pool, record->size);
-	count_extent(pool, extent, -1);
+	count_extent(pool, extent, record->state, -1);
 	record->size = size;
-	count_extent(pool, extent, 1);
+	count_extent(pool, extent, record->state, 1);
 	if (!can_move(extent))
 		number_pages(pool, record);
 	pool->events++;
@@ -212,9 +219,9 @@ void bp_extent_add_holds(struct bp_pool *pool, struct bp_extent *extent, int cha
 {
 	struct bp_record *record = &extent->record;
 
-	count_extent(pool, extent, -1);
+	count_extent(pool, extent, record->state, -1);
 	WRITE_ONCE(record->holds, record->holds + change);
-	count_extent(pool, extent, 1);
+	count_extent(pool, extent, record->state, 1);
 	bp_extent_touch(pool, extent);
 	pool->events++;
 	if (change > 0)

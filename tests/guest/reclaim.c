@@ -125,6 +125,28 @@ TEST(reclaim, an_owner_that_forks_is_no_obstacle)
 	}
 }
 
+/* The same, with a reference that ends only once a take has met it. */
+TEST(reclaim, a_brief_reference_is_no_obstacle)
+{
+	struct buddypool *pool = start_library("size=1M");
+	struct buddypool_recycler *recycler = buddypool_recycler_create(pool, NULL);
+	struct buddypool_buf *buf = got(recycler, MIB(1), 1);
+	struct gate go = gate_new();
+	pid_t child = test_fork();
+
+	if (!child) {
+		gate_wait(go);
+		_exit(!buddypool_alloc(pool, MIB(1), NULL));
+	}
+	RIG(RIG_PIN, .value = (uintptr_t)buddypool_map(buf), .flags = RIG_PLAIN_REFERENCE);
+	buddypool_recycler_put(recycler, buf);
+	gate_open(go);
+	CHECK_SOON(!is_present(buddypool_map(buf)));
+	usleep(10000);
+	RIG(RIG_UNPIN);
+	CHECK_EQ(test_wait(child), 0);
+}
+
 #define FRAMES 16
 
 static struct {

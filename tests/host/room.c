@@ -218,6 +218,20 @@ TEST(room, a_part_of_a_pool_evicts_only_if_nothing_else_could_do)
 	check_map(&model, "..bb");
 }
 
+TEST(room, a_part_of_a_pool_moves_only_if_the_pool_is_large)
+{
+	struct room_model model;
+
+	draw(&model, ".A.");
+	model.layout.partial = true;
+	model.layout.total = 2048;
+	CHECK(!room_model_plan(&model, 2, 1, ANY));
+	CHECK(room_model_plan(&model, 1, 1, ANY));
+	model.layout.total++;
+	CHECK(room_model_plan(&model, 2, 1, ANY));
+	check_map(&model, "..A");
+}
+
 TEST(room, growth_pulls_down_and_pushes_up)
 {
 	struct room_model model;

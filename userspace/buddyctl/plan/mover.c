@@ -65,6 +65,7 @@ static void link_buffer(struct mover *mover, struct buffer *buffer)
 	buffer->below = buffer->above->below;
 	buffer->above->below = buffer;
 	buffer->below->above = buffer;
+	mover->layout.total++;
 	bitset_add(&mover->starts, offset);
 	*idmap_at(&mover->slots, offset) = buffer - mover->buffers + 1;
 }
@@ -73,6 +74,7 @@ static void unlink_buffer(struct mover *mover, struct buffer *buffer)
 {
 	buffer->above->below = buffer->below;
 	buffer->below->above = buffer->above;
+	mover->layout.total--;
 	bitset_remove(&mover->starts, buffer->placement.start - mover->model.buddy.region.start);
 }
 
