@@ -38,8 +38,8 @@ static uint64_t some_deadline(struct tester *tester)
 static int obtain_native(struct tester *tester, struct slot *slot)
 {
 	const uint32_t mobilitys[] = { 0, BUDDYPOOL_IOC_ALLOC_MOVABLE,
-				      tester->site->evicts ? BUDDYPOOL_IOC_ALLOC_EVICTABLE :
-							     BUDDYPOOL_IOC_ALLOC_MOVABLE };
+				       tester->site->evicts ? BUDDYPOOL_IOC_ALLOC_EVICTABLE :
+							      BUDDYPOOL_IOC_ALLOC_MOVABLE };
 	struct buddypool_ioc_alloc arg = { .size = sizeof(arg), .length = some_length(tester) };
 	struct buddypool_ioc_alloc_batch batch = { sizeof(batch), 0, (uintptr_t)&arg, 1,
 						   sizeof(arg) };

@@ -55,8 +55,8 @@ static void draw(struct room_model *model, const char *map)
 		item.pages = end - at;
 		item.idle = map[at] == '_';
 		item.mobility = islower(map[at]) ? BUDDY_EVICTABLE :
-			       isupper(map[at]) ? BUDDY_MOVABLE :
-						  BUDDY_FIXED;
+				isupper(map[at]) ? BUDDY_MOVABLE :
+						   BUDDY_FIXED;
 		CHECK(buddy_take_range(model->buddy, (struct buddy_range){ at, end }));
 		for (u32 page = at; page < end; page++)
 			model->owners[page] = item.id;

@@ -351,8 +351,9 @@ bool room_model_plan_growth(struct room_model *model, u32 index, u32 pages, u32 
 		goal.has = (struct buddy_range){ base + item->offset,
 						 base + item->offset + item->pages };
 		if ((!classic || goal.has.start % goal.pages == 0) &&
-		    buddy_take_range(model->buddy, (struct buddy_range){ goal.has.end,
-									 goal.has.start + goal.pages }))
+		    buddy_take_range(
+			    model->buddy,
+			    (struct buddy_range){ goal.has.end, goal.has.start + goal.pages }))
 			break;
 		CHECK(plans <= pages);
 		if (!plan_once(model, &goal))
@@ -371,8 +372,8 @@ static void plan_at_random(struct room_model *model, u64 choice, u32 pages, u8 a
 	u32 remedies = (u32[]){ 0, BUDDY_MOVE, BUDDY_MOVE | BUDDY_EVICT }[pick(&choice, 3)];
 
 	for (u32 i = 0; i < model->layout.count; i++)
-		model->layout.items[i].idle = model->layout.items[i].mobility == BUDDY_FIXED &&
-					      idle >> i % 8 & 1;
+		model->layout.items[i].idle =
+			model->layout.items[i].mobility == BUDDY_FIXED && idle >> i % 8 & 1;
 	if (pick(&choice, 2))
 		room_model_plan(model, pages, BIT_ULL(align_order), remedies);
 	else
@@ -387,7 +388,9 @@ void room_model_step(struct room_model *model, u64 choice, bool aligned)
 	u32 pages = 1 + pick(&choice, most + 1);
 	u32 luck = pick(&choice, 16), index = pick(&choice, max(count, 1));
 	u8 mobility = !luck ? BUDDY_FIXED : luck < 4 ? BUDDY_EVICTABLE : BUDDY_MOVABLE;
-	struct buddy_item item = { .pages = pages, .mobility = mobility, .used = pick(&choice, 64) };
+	struct buddy_item item = { .pages = pages,
+				   .mobility = mobility,
+				   .used = pick(&choice, 64) };
 
 	item.align_order = aligned && !pick(&choice, 3) ? pick(&choice, 5) : 0;
 	if (!count || action < 4)

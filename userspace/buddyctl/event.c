@@ -107,6 +107,7 @@ void event_write(struct event_writer *writer, const struct event *event)
 	if (event->failed)
 		fprintf(file, " # failed\nf %llu", id);
 	else if (kind == STEP_ALLOC || kind == STEP_RESTORE)
-		fprintf(file, " # %s=%llu", writer->detour == event->seq ? "detour" : "at", event->offset);
+		fprintf(file, " # %s=%llu", writer->detour == event->seq ? "detour" : "at",
+			event->offset);
 	fputc('\n', file);
 }

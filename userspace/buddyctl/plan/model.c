@@ -76,7 +76,8 @@ void model_end_move(struct pool_model *model, struct placement *placement)
 
 bool model_resize(struct pool_model *model, struct placement *placement, u64 pages)
 {
-	u64 old = buddy_cost(&model->buddy, placement->pages), new = buddy_cost(&model->buddy, pages);
+	u64 old = buddy_cost(&model->buddy, placement->pages),
+	    new = buddy_cost(&model->buddy, pages);
 	struct buddy_range tail;
 
 	model_end_move(model, placement);

@@ -127,7 +127,8 @@ static u64 anchor_for(struct mover *mover, const struct buddy_goal *goal)
 	if (buddy_range_len(goal->has))
 		return goal->has.start;
 	if (mover->eviction && mover->model.buddy.free < buddy_goal_needs(goal))
-		for (const struct buffer *at = mover->ends.above; at != &mover->ends; at = at->above)
+		for (const struct buffer *at = mover->ends.above; at != &mover->ends;
+		     at = at->above)
 			if (!at->holds && (!oldest || rank(mover, at) < rank(mover, oldest)))
 				oldest = at;
 	return oldest ? oldest->placement.start : buddy_largest_at(&mover->model.buddy);
@@ -240,7 +241,7 @@ static bool take_step(struct mover *mover, const struct trace_step *step)
 	switch (step->kind) {
 	case STEP_ALLOC:
 		*buffer = (struct buffer){ .placement = { .pages = step->pages,
-							.align_order = step->align_order } };
+							  .align_order = step->align_order } };
 		mover->outcome.allocated += step->pages;
 		return place(mover, buffer);
 	case STEP_FREE:

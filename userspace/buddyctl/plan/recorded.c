@@ -13,15 +13,15 @@ static bool place(struct pool_model *model, struct placement *placement,
 }
 
 /* Returns whether the step gave the buffer a place, which is then placement->to. */
-static bool repeat(struct pool_model *model, struct placement *placement, const struct trace_step *step,
-		   u64 page_size)
+static bool repeat(struct pool_model *model, struct placement *placement,
+		   const struct trace_step *step, u64 page_size)
 {
 	u64 offset = step->recorded / page_size;
 
 	switch (step->kind) {
 	case STEP_ALLOC:
-		*placement =
-			(struct placement){ .pages = step->pages, .align_order = step->align_order };
+		*placement = (struct placement){ .pages = step->pages,
+						 .align_order = step->align_order };
 		return !step->failed && place(model, placement, step, offset);
 	case STEP_RESTORE:
 		return place(model, placement, step, offset);

@@ -279,7 +279,8 @@ static enum buddy_mobility cut_mobility(char *text)
 	text += strspn(text, BLANKS);
 	if (text[0] != 'a')
 		return BUDDY_FIXED;
-	for (enum buddy_mobility mobility = BUDDY_MOVABLE; mobility <= BUDDY_EVICTABLE; mobility++) {
+	for (enum buddy_mobility mobility = BUDDY_MOVABLE; mobility <= BUDDY_EVICTABLE;
+	     mobility++) {
 		char *at = strstr(text, mobility_words[mobility]);
 		const char *rest = at ? at + strlen(mobility_words[mobility]) : NULL;
 
