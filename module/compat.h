@@ -194,7 +194,7 @@ static inline void bp_unmap_pages(struct address_space *mapping, pgoff_t first, 
 #define __uninitialized
 #endif
 
-/* A shmem file whose @size is committed. shmem answers ENOSPC when it has no memory for an inode. */
+/* A shmem file whose @size is committed. shmem answers ENOSPC if it has no memory for an inode. */
 static inline struct file *bp_shmem_file_setup(const char *name, loff_t size)
 {
 #ifdef BP_HAVE_SHMEM_VMA_FLAGS
@@ -226,7 +226,7 @@ static inline struct file *bp_shmem_file_setup(const char *name, loff_t size)
 #define bp_mixed_pfn(pfn)	(pfn)
 #endif
 
-/* Empties this CPU's LRU batches. lru_add_drain() is not exported, but releasing a batch calls it. */
+/* Empties this CPU's LRU batches. lru_add_drain() is not exported, but these two call it. */
 static inline void bp_lru_drain(void)
 {
 #ifdef BP_EXPORTS___PAGEVEC_RELEASE

@@ -62,7 +62,7 @@ static int node = NUMA_NO_NODE;
 module_param(node, int, 0444);
 MODULE_PARM_DESC(node, "NUMA node to take the memory from (default: any)");
 
-static int __init refuse(const char *param, const char *text, const char *remedy)
+static int __init refuse_param(const char *param, const char *text, const char *remedy)
 {
 	pr_err("bad value %s=%s; %s\n", param, text, remedy);
 	return -EINVAL;
@@ -72,8 +72,8 @@ static int __init refuse(const char *param, const char *text, const char *remedy
 static int __init read_bytes(const char *param, const char *text, u64 *bytes)
 {
 	if (text && bp_size_parse(text, bytes))
-		return refuse(param, text,
-			      "write a whole number below 2^64, such as 256M, 1GiB or 0x10000000");
+		return refuse_param(param, text,
+				    "write a whole number below 2^64, such as 256M, 1GiB or 0x10000000");
 	return 0;
 }
 
@@ -88,20 +88,20 @@ int __init bp_params_read(struct bp_config *config)
 	config->heap_movable = heap_movable;
 	config->no_claim = !claim;
 	if (strscpy(config->name, name, sizeof(config->name)) < 0)
-		return refuse("name", name, "use at most 31 characters");
+		return refuse_param("name", name, "use at most 31 characters");
 	if (strscpy(config->device, device, sizeof(config->device)) < 0)
-		return refuse("device", device, "use at most 63 characters");
+		return refuse_param("device", device, "use at most 63 characters");
 	if (strscpy(config->heaps, heaps, sizeof(config->heaps)) < 0)
-		return refuse("heaps", heaps, "use at most 255 characters");
+		return refuse_param("heaps", heaps, "use at most 255 characters");
 
 	choice = sysfs_match_string(bp_policy_names, policy);
 	if (choice < 0)
-		return refuse("policy", policy, "choose exact or classic");
+		return refuse_param("policy", policy, "choose exact or classic");
 	config->policy = choice;
 
 	choice = sysfs_match_string(bp_cache_names, cache);
 	if (choice < 0)
-		return refuse("cache", cache, "choose wb, wc or uc");
+		return refuse_param("cache", cache, "choose wb, wc or uc");
 	config->cache = choice;
 
 	return read_bytes("size", size, &config->size) ?:

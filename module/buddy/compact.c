@@ -80,7 +80,7 @@ static void price_stretches(struct emptying *job, bool at_start)
 }
 
 /* Gives the item the tightest hole that is left. */
-static bool rehouse(struct emptying *job, struct buddy_step *step)
+static bool choose_hole(struct emptying *job, struct buddy_step *step)
 {
 	u32 pages = job->layout->items[step->item].pages;
 	struct buddy_span *hole, *best = NULL;
@@ -129,7 +129,7 @@ static bool try_emptying(struct emptying *job, struct buddy_span stretch)
 		draft->steps[draft->count++] = (struct buddy_step){ i, 0, layout->items[i].pages };
 	sort(draft->steps, draft->count, sizeof(*draft->steps), by_used_falling, NULL);
 	for (i = 0; i < draft->count; i++)
-		if (!rehouse(job, &draft->steps[i]))
+		if (!choose_hole(job, &draft->steps[i]))
 			return false;
 
 	draft->start = stretch.offset;
@@ -194,8 +194,8 @@ static bool empty_cheapest_stretch(struct emptying *job, u64 most)
 }
 
 /* Slides items down from *@next on, until there is room after them or *@next is fixed. */
-static bool slide(const struct buddy_layout *layout, u32 *next, u32 pages, u64 align,
-		  struct buddy_draft *draft)
+static bool slide_row_down(const struct buddy_layout *layout, u32 *next, u32 pages, u64 align,
+			   struct buddy_draft *draft)
 {
 	u64 end = buddy_hole_start(layout, *next);
 
@@ -246,10 +246,10 @@ static bool draft_sliding(const struct buddy_layout *layout, u32 pages, u64 alig
 {
 	u32 next = cheapest_row(layout, pages + align - 1);
 
-	if (slide(layout, &next, pages, align, draft))
+	if (slide_row_down(layout, &next, pages, align, draft))
 		return true;
 	for (next = 0; next <= layout->count; next++)
-		if (slide(layout, &next, pages, align, draft))
+		if (slide_row_down(layout, &next, pages, align, draft))
 			return true;
 	return false;
 }
@@ -294,8 +294,8 @@ static u64 pull_down(const struct buddy_layout *layout, u32 item, u32 more,
 }
 
 /* Gains up to @below of the @more pages by pulling, and the rest by pushing. */
-static bool spread(const struct buddy_layout *layout, u32 item, u32 more, u32 below,
-		   struct buddy_draft *draft)
+static bool spread_row(const struct buddy_layout *layout, u32 item, u32 more, u32 below,
+		       struct buddy_draft *draft)
 {
 	u32 first_pushed, i, j;
 	u64 end;
@@ -335,6 +335,6 @@ bool buddy_draft_growth(const struct buddy_layout *layout, u32 item, u32 more,
 	u32 lacking = more - min(more, buddy_hole_pages(layout, item + 1));
 
 	/* Alignments can waste what the nearest holes seem to offer. Then all are used. */
-	return spread(layout, item, more, lacking, draft) ||
-	       spread(layout, item, more, buddy_range_len(layout->region), draft);
+	return spread_row(layout, item, more, lacking, draft) ||
+	       spread_row(layout, item, more, buddy_range_len(layout->region), draft);
 }

@@ -57,7 +57,13 @@ static struct buddy_action action_on(const struct planner *p, const struct buddy
 {
 	u64 base = p->all->region.start;
 
-	return (struct buddy_action){ item->id, base + item->offset, base + to, item->pages, remedy };
+	return (struct buddy_action){
+		.id = item->id,
+		.from = base + item->offset,
+		.to = base + to,
+		.pages = item->pages,
+		.remedy = remedy,
+	};
 }
 
 static void add_takes(struct planner *p, u32 offset, u32 pages)
@@ -75,7 +81,7 @@ static void add_takes(struct planner *p, u32 offset, u32 pages)
 	}
 }
 
-static void add_move(struct planner *p, const struct buddy_item *item, u32 to)
+static void add_move_action(struct planner *p, const struct buddy_item *item, u32 to)
 {
 	p->plan->actions[p->plan->count++] = action_on(p, item, BUDDY_MOVE, to);
 	add_takes(p, to, item->pages);
@@ -100,7 +106,7 @@ static void add_evictions(struct planner *p)
 }
 
 /* Ends the plan with the draft's moves, which leave @pages free at its start. */
-static bool finish(struct planner *p, u32 pages)
+static bool finish_plan(struct planner *p, u32 pages)
 {
 	const struct buddy_draft *draft = p->draft;
 	u32 start = draft->start, end = start + pages, i;
@@ -109,7 +115,7 @@ static bool finish(struct planner *p, u32 pages)
 	for (i = 0; i < draft->count; i++) {
 		const struct buddy_item *item = &p->rest.items[draft->steps[i].item];
 
-		add_move(p, item, draft->steps[i].to);
+		add_move_action(p, item, draft->steps[i].to);
 		if (draft->slides) {
 			start = min(start, draft->steps[i].to);
 			end = max(end, draft->steps[i].to + item->pages);
@@ -156,9 +162,9 @@ static bool plan_place(struct planner *p, bool evict)
 	if (pages > buddy_range_len(p->all->region))
 		return false;
 	if (buddy_draft_takes(p->all, pages, align, p->draft))
-		return finish(p, pages);
+		return finish_plan(p, pages);
 	return p->goal->remedies & BUDDY_MOVE && find_run(p, pages, align, evict) &&
-	       finish(p, pages);
+	       finish_plan(p, pages);
 }
 
 /* The offset of the first page after the buffer that is to grow. */
@@ -167,7 +173,7 @@ static u32 grower_end(const struct planner *p)
 	return p->goal->has.end - p->rest.region.start;
 }
 
-static u32 grower(const struct planner *p)
+static u32 grower_index(const struct planner *p)
 {
 	return buddy_first_ending_after(&p->rest, grower_end(p) - 1);
 }
@@ -183,12 +189,12 @@ static bool clear_tail(struct planner *p)
 {
 	struct buddy_span tail = { grower_end(p), buddy_goal_needs(p->goal) };
 	bool can_slide = p->goal->policy == BUDDY_EXACT &&
-			 buddy_draft_growth(&p->rest, grower(p), tail.pages, p->draft);
+			 buddy_draft_growth(&p->rest, grower_index(p), tail.pages, p->draft);
 
 	if (may_grow_here(p) &&
 	    buddy_draft_emptying(&p->rest, tail, can_slide ? p->draft->cost : ~0ULL, p->draft))
 		return true;
-	return can_slide && buddy_draft_growth(&p->rest, grower(p), tail.pages, p->draft);
+	return can_slide && buddy_draft_growth(&p->rest, grower_index(p), tail.pages, p->draft);
 }
 
 static bool grow_in_place(struct planner *p, bool evict)
@@ -196,16 +202,16 @@ static bool grow_in_place(struct planner *p, bool evict)
 	struct buddy_item *item;
 
 	start_over(p);
-	item = &p->rest.items[grower(p)];
+	item = &p->rest.items[grower_index(p)];
 	item->mobility = min_t(u8, item->mobility, BUDDY_MOVABLE);
 	while (!clear_tail(p)) {
 		if (!evict || p->goal->policy == BUDDY_CLASSIC ||
-		    !buddy_draft_evictions_beside(&p->rest, grower(p), buddy_goal_needs(p->goal),
-						  p->draft))
+		    !buddy_draft_evictions_beside(&p->rest, grower_index(p),
+						  buddy_goal_needs(p->goal), p->draft))
 			return false;
 		add_evictions(p);
 	}
-	return finish(p, buddy_goal_needs(p->goal));
+	return finish_plan(p, buddy_goal_needs(p->goal));
 }
 
 static bool grow_elsewhere(struct planner *p, bool evict)
@@ -213,11 +219,11 @@ static bool grow_elsewhere(struct planner *p, bool evict)
 	struct buddy_item item;
 
 	start_over(p);
-	item = p->rest.items[grower(p)];
-	p->rest.items[grower(p)].mobility = BUDDY_FIXED;
+	item = p->rest.items[grower_index(p)];
+	p->rest.items[grower_index(p)].mobility = BUDDY_FIXED;
 	if (item.mobility == BUDDY_FIXED || !plan_place(p, evict))
 		return false;
-	add_move(p, &item, p->draft->start);
+	add_move_action(p, &item, p->draft->start);
 	return true;
 }
 
@@ -233,7 +239,7 @@ static bool move_one_neighbour(struct planner *p, bool evict)
 	u32 first, last;
 
 	start_over(p);
-	first = grower(p) + 1;
+	first = grower_index(p) + 1;
 	if (!may_grow_here(p) || end > buddy_range_len(rest->region))
 		return false;
 	for (last = first; buddy_hole_end(rest, last) < end; last++)
@@ -250,8 +256,8 @@ static bool move_one_neighbour(struct planner *p, bool evict)
 	rest->count -= last - first;
 	if (!find_run(p, neighbour.pages, BIT_ULL(neighbour.align_order), evict))
 		return false;
-	finish(p, neighbour.pages);
-	add_move(p, &neighbour, p->draft->start);
+	finish_plan(p, neighbour.pages);
+	add_move_action(p, &neighbour, p->draft->start);
 	p->plan->stretch = (struct buddy_range){ p->goal->has.end, rest->region.start + end };
 	return true;
 }
@@ -259,7 +265,7 @@ static bool move_one_neighbour(struct planner *p, bool evict)
 /* Whether the grower is to move alone to a hole that fits, rather than disturb its neighbours. */
 static bool prefers_a_hole(struct planner *p)
 {
-	return p->rest.items[grower(p)].mobility != BUDDY_FIXED &&
+	return p->rest.items[grower_index(p)].mobility != BUDDY_FIXED &&
 	       buddy_draft_moves(&p->rest, p->goal->pages, p->goal->align, p->draft) &&
 	       !p->draft->count;
 }
@@ -267,7 +273,8 @@ static bool prefers_a_hole(struct planner *p)
 static bool plan_growth(struct planner *p, bool evict)
 {
 	/* A fixed grower is part of a longer item if the buffer after it is fixed too. */
-	if (grower(p) == p->rest.count || buddy_hole_start(&p->rest, grower(p) + 1) != grower_end(p))
+	if (grower_index(p) == p->rest.count ||
+	    buddy_hole_start(&p->rest, grower_index(p) + 1) != grower_end(p))
 		return false;
 	if ((prefers_a_hole(p) && grow_elsewhere(p, false)) || grow_in_place(p, false) ||
 	    grow_elsewhere(p, false) || move_one_neighbour(p, false))

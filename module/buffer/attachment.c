@@ -205,7 +205,7 @@ void bp_attachment_unmap(struct dma_buf_attachment *attachment, struct sg_table 
 }
 
 /* An incoherent importer's mapping, by choice one that its device may write to; or NULL. */
-static struct mapping *neediest(struct bp_export *export)
+static struct mapping *mapping_to_sync(struct bp_export *export)
 {
 	struct mapping *mapping, *found = NULL;
 
@@ -236,7 +236,7 @@ void bp_attachment_sync(struct bp_export *export, enum bp_sync_target target,
 	struct mapping *mapping;
 
 	mutex_lock(&export->lock);
-	mapping = neediest(export);
+	mapping = mapping_to_sync(export);
 	if (mapping)
 		sync_mapping(mapping, export->part.size, target, dir);
 	mutex_unlock(&export->lock);

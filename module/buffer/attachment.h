@@ -31,7 +31,7 @@ struct bp_export_part {
  * @link: in &bp_pool.exports
  * @kmap: the dma-buf core counts vmaps, and asks for one
  * @cpu_writes: the CPU has begun to write, and has not handed the buffer to a device since
- * @lock: protects the two lists; inside the dma_resv lock and &bp_pool.exports_lock
+ * @lock: protects @importers and @mappings
  * @importers: of struct bp_importer
  * @mappings: their mappings
  */
@@ -43,7 +43,7 @@ struct bp_export {
 	struct list_head link;
 	struct bp_kmap kmap;
 	bool cpu_writes;
-	struct mutex lock;	/* as above */
+	struct mutex lock;	/* inside dma_resv and exports_lock */
 	struct list_head importers;
 	struct list_head mappings;
 };

@@ -100,11 +100,6 @@ static inline phys_addr_t bp_buffer_phys(const struct bp_buffer *buffer)
 	return buffer->pool->region.phys + buffer->extent.record.offset;
 }
 
-static inline struct page *bp_buffer_page(const struct bp_buffer *buffer, unsigned long index)
-{
-	return pfn_to_page(PHYS_PFN(bp_buffer_phys(buffer)) + index);
-}
-
 static inline u64 bp_buffer_addr(const struct bp_buffer *buffer)
 {
 	return bp_pool_addr(buffer->pool, buffer->extent.record.offset);

@@ -177,8 +177,8 @@ struct dma_buf *bp_dmabuf_export(struct bp_buffer *buffer, struct bp_export_part
 	return dmabuf;
 }
 
-static void describe(struct bp_export *export, const char *device,
-		     struct buddypool_ioc_export_record *record)
+static void describe_export(struct bp_export *export, const char *device,
+			    struct buddypool_ioc_export_record *record)
 {
 	*record = (struct buddypool_ioc_export_record) {
 		.id = export->buffer->extent.record.id,
@@ -201,11 +201,11 @@ size_t bp_dmabuf_list(struct bp_pool *pool, struct buddypool_ioc_export_record *
 	mutex_lock(&pool->exports_lock);
 	list_for_each_entry(export, &pool->exports, link) {
 		if (count++ < room)
-			describe(export, "", &records[count - 1]);
+			describe_export(export, "", &records[count - 1]);
 		mutex_lock(&export->lock);
 		list_for_each_entry(importer, &export->importers, link)
 			if (count++ < room)
-				describe(export, importer->device, &records[count - 1]);
+				describe_export(export, importer->device, &records[count - 1]);
 		mutex_unlock(&export->lock);
 		cond_resched();
 	}

@@ -168,7 +168,7 @@ u32 bp_evicted_grow(struct bp_buffer *buffer, size_t size)
 int bp_buffer_evict(struct bp_buffer *buffer, u32 *obstacle)
 {
 	struct bp_charging saved = bp_charge_to(bp_to_movable(buffer)->memcg);
-	/* A driver that allocated in atomic context has no file yet, and no limit to throttle us. */
+	/* Only a driver's buffer, which has no limit to throttle us, can still lack its file. */
 	int err = bp_shmem_prepare(buffer);
 
 	bp_charge_end(saved);

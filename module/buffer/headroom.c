@@ -31,11 +31,23 @@ u32 bp_headroom_of_machine(enum bp_margin margin)
 }
 
 #ifdef CONFIG_MEMCG
+static s64 page_cache_in_generations(const struct lruvec *lruvec, int zone)
+{
+	s64 pages = 0;
+#ifdef CONFIG_LRU_GEN
+	int gen;
+
+	for (gen = 0; gen < MAX_NR_GENS; gen++)
+		pages += READ_ONCE(lruvec->lrugen.nr_pages[gen][LRU_GEN_FILE][zone]);
+#endif
+	return pages;
+}
+
 /* Modules cannot read a cgroup's statistics, but both kinds of LRU keep their own sizes. */
 static s64 page_cache_of(const struct mem_cgroup *memcg)
 {
 	s64 in_lists = 0, in_generations = 0;
-	int nid, zone, gen __maybe_unused;
+	int nid, zone;
 
 	for_each_node_state(nid, N_MEMORY) {
 		const struct mem_cgroup_per_node *node = memcg->nodeinfo[nid];
@@ -43,11 +55,7 @@ static s64 page_cache_of(const struct mem_cgroup *memcg)
 		for (zone = 0; zone < MAX_NR_ZONES; zone++) {
 			in_lists += READ_ONCE(node->lru_zone_size[zone][LRU_INACTIVE_FILE]) +
 				    READ_ONCE(node->lru_zone_size[zone][LRU_ACTIVE_FILE]);
-#ifdef CONFIG_LRU_GEN
-			for (gen = 0; gen < MAX_NR_GENS; gen++)
-				in_generations +=
-					READ_ONCE(node->lruvec.lrugen.nr_pages[gen][LRU_GEN_FILE][zone]);
-#endif
+			in_generations += page_cache_in_generations(&node->lruvec, zone);
 		}
 	}
 	return max(in_lists, in_generations);

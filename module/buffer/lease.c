@@ -228,7 +228,7 @@ static int compare_hand(const void *key, const struct rb_node *node)
 	return compare_id(key, node) > 0;
 }
 
-/* Gives the first page of some lease that can be taken. Each search goes on where the last ended. */
+/* Gives the first page of a lease that can be taken. Each search starts where the last ended. */
 bool bp_leases_find_idle(struct bp_pool *pool, u64 *page, struct bp_misses *misses)
 {
 	struct bp_lease *first, *lease;
@@ -266,12 +266,13 @@ bool bp_lease_can_take(struct bp_pool *pool, u64 id, struct bp_misses *misses)
  */
 static bool has_page_refs(struct bp_lease *lease, struct bp_misses *misses)
 {
+	unsigned long first = PHYS_PFN(bp_buffer_phys(lease->buffer));
 	u32 pages = bp_buffer_pinned_pages(lease->buffer);
 
 	if (!pages)
 		return false;
 	lease->referenced_since = lease->referenced_since ?: jiffies;
-	if (page_ref_count(bp_buffer_page(lease->buffer, pages - 1)) < GUP_PIN_COUNTING_BIAS &&
+	if (page_ref_count(pfn_to_page(first + pages - 1)) < GUP_PIN_COUNTING_BIAS &&
 	    time_before(jiffies, lease->referenced_since + BRIEF_REFS))
 		misses->refs_may_end = true;
 	return true;

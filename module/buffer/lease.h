@@ -7,9 +7,9 @@
 /**
  * struct bp_lease - a program's use of a recyclable buffer, which the pool may end
  * @ref: one for the handle, and one for each VMA that was made through that
- * @pool: constant; their file holds it
+ * @pool: constant; the file of the handle and the VMAs keeps it alive
  * @mapping: that file's; constant
- * @state: the page that holds an enum buddypool_ioc_state, which may be a lie; constant
+ * @state: the page that has an enum buddypool_ioc_state, which may be a lie; constant
  * @node: in &bp_pool.leases, while there is a @buffer
  * @mapping_lock: held to map any of @buffer, and protects @referenced_since
  * @referenced_since: jiffies when a take first found page references after the last

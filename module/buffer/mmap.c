@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0-only
 /*
- * Maps buffers into processes. Every VMA holds a reference to its buffer, and
+ * Maps buffers into processes. Every VMA has a reference to its buffer, and
  * its vm_pgoff counts from the buffer's map_pgoff, so it may split, move and fork.
  */
 #include <linux/mman.h>
@@ -117,7 +117,7 @@ static void fill_pages(const struct bp_buffer *buffer, struct vm_area_struct *vm
 	}
 }
 
-/* These take a VMA that holds its buffer itself. */
+/* These take a VMA whose private data is the buffer, and not a lease. */
 #ifdef CONFIG_X86
 static int set_pfn(pte_t *pte, unsigned long addr, void *data)
 {

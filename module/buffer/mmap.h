@@ -25,7 +25,7 @@ unsigned long bp_buffer_get_area(const struct bp_buffer *buffer, struct file *fi
 int bp_buffer_mmap(struct bp_buffer *buffer, struct vm_area_struct *vma,
 		   unsigned int how, enum bp_cache cache);
 
-/* Its parts, for mappings that hold an ordinary buffer in another way. */
+/* Its parts, for mappings that refer to an ordinary buffer through a lease. */
 int bp_buffer_check_vma(const struct bp_buffer *buffer, struct vm_area_struct *vma,
 			unsigned int how);
 void bp_buffer_fill_vma(struct bp_buffer *buffer, struct vm_area_struct *vma, unsigned int how,

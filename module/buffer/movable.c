@@ -90,7 +90,8 @@ static int map_in_own_file(struct bp_buffer *buffer, struct vm_area_struct *vma,
 	vma->vm_file = get_file(READ_ONCE(bp_to_movable(buffer)->shmem)->file);
 	fput(old);
 	vm_flags_set(vma, VM_IO | VM_DONTEXPAND | VM_DONTDUMP | type);
-	vma->vm_page_prot = bp_region_pgprot(region, region->cache, vm_get_page_prot(vma->vm_flags));
+	vma->vm_page_prot = bp_region_pgprot(region, region->cache,
+					     vm_get_page_prot(vma->vm_flags));
 	vma->vm_private_data = bp_buffer_get(buffer);
 	vma->vm_ops = &vm_ops;
 	return 0;

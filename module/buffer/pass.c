@@ -121,6 +121,12 @@ static bool choose_anchor(struct bp_pass *pass, const struct buddy_goal *goal, u
 	return idle || movable;
 }
 
+static u32 obstacles_of(const struct buddy_plan *plan)
+{
+	return (plan->payer_short ? BUDDYPOOL_IOC_OBSTACLE_CGROUP : 0) |
+	       (plan->total_short ? BUDDYPOOL_IOC_OBSTACLE_MEMORY : 0);
+}
+
 /* Plans in up to @window buffers around @anchor. Returns the plan, NULL, or an ERR_PTR(). */
 static struct buddy_plan *plan_in_window(struct bp_pass *pass, const struct buddy_goal *goal,
 					 struct buddy_layout *layout, u64 anchor, u64 window)
@@ -144,8 +150,7 @@ static struct buddy_plan *plan_in_window(struct bp_pass *pass, const struct budd
 		return ERR_PTR(-ENOMEM);
 
 	if (found || !layout->partial)
-		note_refused_eviction(pass, (plan->payer_short ? BUDDYPOOL_IOC_OBSTACLE_CGROUP : 0) |
-					    (plan->total_short ? BUDDYPOOL_IOC_OBSTACLE_MEMORY : 0));
+		note_refused_eviction(pass, obstacles_of(plan));
 	if (found)
 		return plan;
 	kvfree(plan);

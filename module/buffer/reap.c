@@ -21,9 +21,10 @@
 /* How many of its pages there are up to the last that is mapped or pinned. */
 u32 bp_buffer_pinned_pages(const struct bp_buffer *buffer)
 {
+	unsigned long first = PHYS_PFN(bp_buffer_phys(buffer));
 	u32 pages = READ_ONCE(buffer->extent.maybe_pinned);
 
-	while (pages && page_ref_count(bp_buffer_page(buffer, pages - 1)) <= 1)
+	while (pages && page_ref_count(pfn_to_page(first + pages - 1)) <= 1)
 		pages--;
 	return pages;
 }

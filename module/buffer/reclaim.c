@@ -192,7 +192,8 @@ static void queue_taker(const struct bp_attempt *attempt)
 	bp_pool_unlock_irqrestore(pool, flags);
 }
 
-static enum bp_outcome use_next_remedy(struct bp_goal *goal, enum bp_outcome refusal)
+/* Not inline, so that the usual allocation does not pay for its stack frame. */
+static noinline enum bp_outcome use_next_remedy(struct bp_goal *goal, enum bp_outcome refusal)
 {
 	struct bp_attempt *attempt = &goal->attempt;
 

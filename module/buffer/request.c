@@ -77,6 +77,17 @@ static struct bp_request request_for(const struct bp_buffer *buffer, u64 size, u
 	};
 }
 
+static struct bp_attempt attempt_for(struct bp_buffer *buffer, struct bp_request *request,
+				     bool resizes)
+{
+	return (struct bp_attempt){
+		.pool = buffer->pool,
+		.extent = &buffer->extent,
+		.request = request,
+		.resizes = resizes,
+	};
+}
+
 /*
  * The caller has a hold, so the new place is not lost again before the data is there.
  * Of several holds, the one that places the buffer restores it, and the others wait.
@@ -86,9 +97,7 @@ static int bring_back(struct bp_buffer *buffer, struct bp_request *request)
 	int err;
 
 	do {
-		struct bp_goal goal = {
-			.attempt = { buffer->pool, &buffer->extent, request },
-		};
+		struct bp_goal goal = { .attempt = attempt_for(buffer, request, false) };
 
 		err = bp_reclaim(&goal);
 		if (err || goal.attempt.found == BP_RESIDENT)
@@ -169,7 +178,7 @@ static enum bp_outcome try_to_resize(struct bp_goal *goal)
 
 	if (bp_dma_is_gone(&buffer->pool->dma))
 		return bp_attempt_fail(attempt, -ENODEV);
-	/* The extra reference may be another request's pass, unless we are the one that reclaims. */
+	/* Another request's pass may have the extra reference, so be sure under reclaim_lock. */
 	if (kref_read(&buffer->ref) > resize->ours)
 		return attempt->reclaiming ? bp_attempt_fail(attempt, -EBUSY) : BP_QUEUE;
 	if (bp_buffer_is_pinned(buffer))
@@ -202,7 +211,7 @@ int bp_buffer_resize(struct bp_buffer *buffer, u64 size, unsigned int ours,
 
 	do {
 		struct resize_goal resize = {
-			.goal.attempt = { buffer->pool, &buffer->extent, &request, .resizes = true },
+			.goal.attempt = attempt_for(buffer, &request, true),
 			.goal.try = try_to_resize,
 			.ours = ours,
 		};

@@ -17,7 +17,7 @@
 
 static DEFINE_PER_CPU(struct work_struct, lru_drainers);
 
-/* In place of shmem's own: these hold the module, and let nobody punch holes in the data. */
+/* In place of shmem's own: these keep the module loaded, and allow no fallocate(). */
 static const struct file_operations fops = { .owner = THIS_MODULE };
 
 static void destroy_shmem(struct bp_shmem *shmem)

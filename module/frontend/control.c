@@ -16,7 +16,7 @@
 #include "pool/inspect.h"
 #include "pool/registry.h"
 
-static int create(const struct buddypool_ioc_create *arg, struct bp_config *config)
+static int create_from_ioctl(const struct buddypool_ioc_create *arg, struct bp_config *config)
 {
 	bp_config_init(config);
 	config->size = arg->length;
@@ -55,7 +55,7 @@ static int ioctl_create(struct bp_call *call)
 		return -ENOMEM;
 
 	/* Only a failure is answered, so a bad pointer cannot leave a pool unreported. */
-	err = create(arg, config);
+	err = create_from_ioctl(arg, config);
 	if (err) {
 		strscpy_pad(arg->out_error, config->error, sizeof(arg->out_error));
 		bp_call_reply(call);
@@ -140,8 +140,8 @@ static int put_exports(struct bp_pool *pool, struct buddypool_ioc_list *arg)
 	return err;
 }
 
-static int list(struct bp_call *call, size_t least_stride,
-		int (*put_all)(struct bp_pool *pool, struct buddypool_ioc_list *arg))
+static int list_to_user(struct bp_call *call, size_t least_stride,
+			int (*put_all)(struct bp_pool *pool, struct buddypool_ioc_list *arg))
 {
 	struct buddypool_ioc_list *arg = call->arg;
 	struct bp_pool *pool;
@@ -165,12 +165,13 @@ static int list(struct bp_call *call, size_t least_stride,
 
 static int ioctl_list(struct bp_call *call)
 {
-	return list(call, offsetofend(struct buddypool_ioc_record, name), put_buffers);
+	return list_to_user(call, offsetofend(struct buddypool_ioc_record, name), put_buffers);
 }
 
 static int ioctl_list_exports(struct bp_call *call)
 {
-	return list(call, offsetofend(struct buddypool_ioc_export_record, device), put_exports);
+	return list_to_user(call, offsetofend(struct buddypool_ioc_export_record, device),
+			    put_exports);
 }
 
 static const struct bp_ioctl ioctls[] = {

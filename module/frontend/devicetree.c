@@ -48,7 +48,7 @@ static int changed;	/* a node has come or gone, and nobody has waited for that y
 static void settle_all(struct work_struct *work);
 static DECLARE_DELAYED_WORK(settler, settle_all);	/* frozen while the system sleeps */
 
-static void settle(struct tree_node *node)
+static void settle_node(struct tree_node *node)
 {
 	static struct bp_config config;	/* too large for the stack */
 	int err;
@@ -90,7 +90,7 @@ static void settle_all(struct work_struct *work)
 			bp_lifecycle_disown(node);
 			kfree(node);
 		} else {
-			settle(node);
+			settle_node(node);
 		}
 		mutex_lock(&nodes_lock);
 	}
@@ -106,7 +106,7 @@ static void wake_settler(void)
 	mutex_unlock(&nodes_lock);
 }
 
-static struct tree_node *find(const char *device)
+static struct tree_node *find_tree_node(const char *device)
 {
 	struct tree_node *node;
 
@@ -149,7 +149,7 @@ static void add_node(struct platform_device *pdev)
 
 	mutex_lock(&nodes_lock);
 	node->late = started;
-	if (find(node->device))
+	if (find_tree_node(node->device))
 		kfree(node);
 	else
 		list_add_tail(&node->link, &nodes);
@@ -162,7 +162,7 @@ static bool remove_node(struct device *dev)
 	struct tree_node *node;
 
 	mutex_lock(&nodes_lock);
-	node = find(dev_name(dev));
+	node = find_tree_node(dev_name(dev));
 	if (node)
 		node->removed = true;
 	mutex_unlock(&nodes_lock);
@@ -200,7 +200,7 @@ static struct notifier_block pci_events __maybe_unused = { .notifier_call = on_b
 static struct notifier_block tree_events = { .notifier_call = on_tree_event };
 
 /* After its timeout, the kernel probes a device without the IOMMU that it has waited for. */
-static int probe(struct platform_device *pdev)
+static int probe_tree_node(struct platform_device *pdev)
 {
 	if (bp_pool_node_names_iommu(dev_of_node(&pdev->dev)) && !device_iommu_mapped(&pdev->dev))
 		return dev_err_probe(&pdev->dev, -EPROBE_DEFER, "waiting for its IOMMU\n");
@@ -217,7 +217,7 @@ MODULE_ALIAS("of:N*T*C" BP_OF_COMPATIBLE);
 MODULE_ALIAS("of:N*T*C" BP_OF_COMPATIBLE "C*");
 
 static struct platform_driver driver = {
-	.probe = probe,
+	.probe = probe_tree_node,
 	.driver.name = KBUILD_MODNAME,
 	.driver.of_match_table = matches,
 	.driver.probe_type = PROBE_FORCE_SYNCHRONOUS,
@@ -325,7 +325,7 @@ static int create_for_late_node(struct tree_node *node, struct bp_config *config
 		bp_lifecycle_disown(node);
 	} else if (!retracted) {
 		node->settled = false;
-		settle(node);
+		settle_node(node);
 	}
 	return err;
 }
@@ -339,7 +339,7 @@ int bp_devicetree_create(struct bp_config *config)
 	if (err)
 		return err;
 	mutex_lock(&nodes_lock);
-	node = find(config->device);
+	node = find_tree_node(config->device);
 	mutex_unlock(&nodes_lock);
 	err = node && node->late ? create_for_late_node(node, config) : bp_lifecycle_create(config);
 	mutex_unlock(&creating_lock);

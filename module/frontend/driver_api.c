@@ -145,7 +145,7 @@ EXPORT_SYMBOL_GPL(buddypool_is_coherent);
 
 /**
  * buddypool_track_file() - prepare a file for buddypool_buf_mmap()
- * @pool: the pool, which must be held until the file is released
+ * @pool: the pool, to which the driver must keep its reference until the file is released
  * @file: a file that is being opened
  *
  * This lets a pool on a BAR end the file's mappings when its device is removed.
@@ -183,7 +183,7 @@ EXPORT_SYMBOL_GPL(buddypool_buf_alloc);
  * buddypool_buf_alloc_flags() - allocate a buffer that may be moved or evicted
  * @pool: the pool
  * @size: as for buddypool_buf_alloc()
- * @align: the same; it holds wherever the buffer goes
+ * @align: the same; it applies wherever the buffer goes
  * @flags: BUDDYPOOL_MOVABLE, BUDDYPOOL_EVICTABLE, which implies it, or 0
  * @gfp: the same; only a call with __GFP_FS moves other buffers
  *
@@ -353,7 +353,7 @@ EXPORT_SYMBOL_GPL(buddypool_buf_sync_for_device);
 
 /**
  * buddypool_buf_export() - make a dma-buf of a buffer
- * @buf: the buffer; the dma-buf holds it until dma_buf_put()
+ * @buf: the buffer; the dma-buf keeps it alive until dma_buf_put()
  * @access: O_RDWR or O_RDONLY
  *
  * Context: Process context.
@@ -368,7 +368,7 @@ EXPORT_SYMBOL_GPL(buddypool_buf_export);
 
 /**
  * buddypool_buf_export_range() - make a dma-buf of a part of a buffer
- * @buf: the buffer; the dma-buf holds all of it until dma_buf_put()
+ * @buf: the buffer; the dma-buf keeps all of it alive until dma_buf_put()
  * @offset: a multiple of the page size
  * @size: in bytes; rounded up to a page
  * @access: O_RDWR or O_RDONLY
@@ -415,7 +415,7 @@ EXPORT_SYMBOL_GPL(buddypool_buf_get_area);
 
 /**
  * buddypool_buf_mmap() - map a buffer into a program
- * @buf: the buffer; the mapping holds it
+ * @buf: the buffer; the mapping keeps it alive
  * @vma: a shared mapping, whose vm_pgoff counts from the buffer's start
  * @caching: has an effect only where the pool's caches need sync
  *

@@ -36,7 +36,7 @@ static struct bp_handle *to_handle(const struct rb_node *node)
 	return rb_entry_safe(node, struct bp_handle, node);
 }
 
-static struct buddy_range offsets(const struct bp_handle *handle)
+static struct buddy_range handle_offsets(const struct bp_handle *handle)
 {
 	u64 start = bp_handle_pgoff(handle->id);
 
@@ -46,7 +46,7 @@ static struct buddy_range offsets(const struct bp_handle *handle)
 /* Ranges that overlap compare equal. */
 static int compare_range(const void *key, const struct rb_node *node)
 {
-	struct buddy_range theirs = offsets(to_handle(node));
+	struct buddy_range theirs = handle_offsets(to_handle(node));
 	const struct buddy_range *ours = key;
 
 	return ours->end <= theirs.start ? -1 : ours->start >= theirs.end;
@@ -54,12 +54,12 @@ static int compare_range(const void *key, const struct rb_node *node)
 
 static int compare_nodes(struct rb_node *new, const struct rb_node *node)
 {
-	struct buddy_range range = offsets(to_handle(new));
+	struct buddy_range range = handle_offsets(to_handle(new));
 
 	return compare_range(&range, node);
 }
 
-static struct bp_handle *find(struct bp_handles *handles, u64 id)
+static struct bp_handle *find_handle(struct bp_handles *handles, u64 id)
 {
 	struct buddy_range page = { bp_handle_pgoff(id), bp_handle_pgoff(id) + 1 };
 	struct bp_handle *handle = to_handle(rb_find(&page, &handles->tree, compare_range));
@@ -74,7 +74,7 @@ static struct bp_buffer *get_buffer(const struct bp_handle *handle)
 	return handle->leased ? bp_lease_get_buffer(handle->lease) : bp_buffer_get(handle->buffer);
 }
 
-static void destroy(struct bp_handle *handle)
+static void destroy_handle(struct bp_handle *handle)
 {
 	struct bp_holder *holder;
 	struct hlist_node *next;
@@ -108,7 +108,7 @@ void bp_handles_end_holds(struct bp_handles *handles, const struct pid *process)
 			hlist_del(&holder->link);
 			buffer = handle->leased ? NULL : bp_buffer_get(handle->buffer);
 		} else if (handle) {
-			rest.start = offsets(handle).end;
+			rest.start = handle_offsets(handle).end;
 		}
 		spin_unlock(&handles->lock);
 		if (holder)
@@ -141,34 +141,34 @@ void bp_handles_destroy(struct bp_handles *handles)
 	swap(tree, handles->tree);
 	spin_unlock(&handles->lock);
 	rbtree_postorder_for_each_entry_safe(handle, next, &tree, node) {
-		destroy(handle);
+		destroy_handle(handle);
 		cond_resched();
 	}
 	cancel_work_sync(&handles->on_exit);
 }
 
 /* Inserts @handle and returns 0, or returns the first offset that might suit it. */
-static __always_inline u64 insert(struct bp_handles *handles, struct bp_handle *handle)
+static __always_inline u64 insert_handle(struct bp_handles *handles, struct bp_handle *handle)
 {
 	struct rb_node *clash;
 	u64 next;
 
-	if (!offsets(handle).start)
+	if (!handle_offsets(handle).start)
 		return 1;
 	/* A 32-bit kernel cannot map up to the very last. */
-	if (offsets(handle).end >= BP_OFFSET_PAGES)
+	if (handle_offsets(handle).end >= BP_OFFSET_PAGES)
 		return BP_OFFSET_PAGES;
 
 	spin_lock(&handles->lock);
 	clash = rb_find_add(&handle->node, &handles->tree, compare_nodes);
-	next = clash ? offsets(to_handle(clash)).end : 0;
+	next = clash ? handle_offsets(to_handle(clash)).end : 0;
 	spin_unlock(&handles->lock);
 	return next;
 }
 
 /* Enters a copy of @model, which takes a reference of its own, and sets *@id. */
-static __always_inline struct bp_handle *add(struct bp_handles *handles,
-					     const struct bp_handle *model, u64 *id)
+static __always_inline struct bp_handle *add_handle(struct bp_handles *handles,
+						    const struct bp_handle *model, u64 *id)
 {
 	struct bp_handle *handle = kmalloc(sizeof(*handle), GFP_KERNEL_ACCOUNT);
 	u64 searched = 0, pages = model->pages;
@@ -186,7 +186,7 @@ static __always_inline struct bp_handle *add(struct bp_handles *handles,
 
 		*id = atomic64_fetch_add(pages, &next_id);
 		handle->id = *id;
-		next = insert(handles, handle);
+		next = insert_handle(handles, handle);
 		if (!next)
 			return handle;
 
@@ -195,7 +195,7 @@ static __always_inline struct bp_handle *add(struct bp_handles *handles,
 		searched += step;
 		cond_resched();
 	}
-	destroy(handle);
+	destroy_handle(handle);
 	return ERR_PTR(-ENOSPC);
 }
 
@@ -208,7 +208,7 @@ int bp_handle_add(struct bp_handles *handles, struct bp_grant *grant)
 		.writable = grant->writable,
 	};
 
-	return PTR_ERR_OR_ZERO(add(handles, &model, &grant->id));
+	return PTR_ERR_OR_ZERO(add_handle(handles, &model, &grant->id));
 }
 
 /* The same for a new buffer that is to be recyclable. Its state takes one more offset. */
@@ -224,7 +224,7 @@ int bp_handle_add_lease(struct bp_handles *handles, struct bp_grant *grant, stru
 
 	if (IS_ERR(model.lease))
 		return PTR_ERR(model.lease);
-	err = PTR_ERR_OR_ZERO(add(handles, &model, &grant->id));
+	err = PTR_ERR_OR_ZERO(add_handle(handles, &model, &grant->id));
 	bp_lease_put(model.lease);
 	return err;
 }
@@ -235,7 +235,7 @@ int bp_handle_remove(struct bp_handles *handles, const u64 *ids, size_t count)
 	struct bp_handle *handle, *removed = NULL;
 
 	spin_lock(&handles->lock);
-	for (; count && (handle = find(handles, *ids)); ids++, count--) {
+	for (; count && (handle = find_handle(handles, *ids)); ids++, count--) {
 		rb_erase(&handle->node, &handles->tree);
 		handle->next_removed = removed;
 		removed = handle;
@@ -250,7 +250,7 @@ int bp_handle_remove(struct bp_handles *handles, const u64 *ids, size_t count)
 	while (removed) {
 		handle = removed;
 		removed = handle->next_removed;
-		destroy(handle);
+		destroy_handle(handle);
 		cond_resched();
 	}
 	return count ? -ENOENT : 0;
@@ -292,7 +292,7 @@ struct bp_lease *bp_handle_get_lease(struct bp_handles *handles, u64 id)
 	struct bp_handle *handle;
 
 	spin_lock(&handles->lock);
-	handle = find(handles, id);
+	handle = find_handle(handles, id);
 	lease = handle && handle->leased ? bp_lease_get(handle->lease) : NULL;
 	spin_unlock(&handles->lock);
 	return lease;
@@ -330,7 +330,7 @@ int bp_handle_add_hold(struct bp_handles *handles, const struct bp_grant *grant)
 	if (!spare)
 		return -ENOMEM;
 	spin_lock(&handles->lock);
-	handle = find(handles, grant->id);
+	handle = find_handle(handles, grant->id);
 	if (handle) {
 		holder = bp_holder_find(&handle->holders);
 		if (!holder) {
@@ -353,7 +353,7 @@ int bp_handle_release(struct bp_handles *handles, u64 id)
 	bool last = false;
 
 	spin_lock(&handles->lock);
-	handle = find(handles, id);
+	handle = find_handle(handles, id);
 	holder = handle ? bp_holder_find(&handle->holders) : NULL;
 	if (holder) {
 		last = !--holder->count;
@@ -379,7 +379,7 @@ int bp_handle_begin_trade(struct bp_handles *handles, struct bp_trade *trade,
 	int err;
 
 	spin_lock(&handles->lock);
-	old = find(handles, grant->id);
+	old = find_handle(handles, grant->id);
 	err = !old ? -ENOENT : old->leased ? -EOPNOTSUPP : old->writable ? 0 : -EACCES;
 	if (!err)
 		old->hidden = true;
@@ -391,7 +391,7 @@ int bp_handle_begin_trade(struct bp_handles *handles, struct bp_trade *trade,
 	model.buffer = old->buffer;
 	model.pages = min_t(u64, size, old->buffer->pool->region.size) >> PAGE_SHIFT;
 	trade->old = old;
-	trade->new = add(handles, &model, &grant->id);
+	trade->new = add_handle(handles, &model, &grant->id);
 	if (!IS_ERR(trade->new))
 		return 0;
 
@@ -413,5 +413,5 @@ void bp_handle_end_trade(struct bp_handles *handles, struct bp_trade *trade, boo
 	kept->hidden = false;
 	rb_erase(&ended->node, &handles->tree);
 	spin_unlock(&handles->lock);
-	destroy(ended);
+	destroy_handle(ended);
 }

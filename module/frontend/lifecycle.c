@@ -26,7 +26,7 @@ struct live_pool {
 static DEFINE_MUTEX(live_pools_lock);
 static LIST_HEAD(live_pools);
 
-static struct live_pool *find(const char *name)
+static struct live_pool *find_live_pool(const char *name)
 {
 	struct live_pool *live;
 
@@ -96,7 +96,7 @@ unregister:
 	return err;
 }
 
-static int create(struct bp_config *config)
+static int create_live_pool(struct bp_config *config)
 {
 	const struct bp_binding *binding;
 	struct live_pool *live;
@@ -104,7 +104,7 @@ static int create(struct bp_config *config)
 
 	lockdep_assert_held(&live_pools_lock);
 
-	if (find(config->name))
+	if (find_live_pool(config->name))
 		return bp_refuse(config, -EEXIST, "a pool of that name exists; choose another");
 	err = bp_chardev_check_name(&bp_pool_chardevs, config->name, config);
 	if (err)
@@ -146,7 +146,7 @@ int bp_lifecycle_create(struct bp_config *config)
 	int err = bp_config_check(config) ?: mutex_lock_killable(&live_pools_lock);
 
 	if (!err) {
-		err = create(config);
+		err = create_live_pool(config);
 		mutex_unlock(&live_pools_lock);
 	}
 	of_node_put(config->of_node);
@@ -162,7 +162,7 @@ int bp_lifecycle_create(struct bp_config *config)
 	return err;
 }
 
-static void destroy(struct live_pool *live)
+static void destroy_live_pool(struct live_pool *live)
 {
 	lockdep_assert_held(&live_pools_lock);
 
@@ -183,10 +183,10 @@ int bp_lifecycle_destroy(const char *name)
 
 	if (err)
 		return err;
-	live = find(name);
+	live = find_live_pool(name);
 	err = live ? bp_registry_retire(live->pool) : -ENOENT;
 	if (!err)
-		destroy(live);
+		destroy_live_pool(live);
 	mutex_unlock(&live_pools_lock);
 	return err;
 }
@@ -212,7 +212,7 @@ int bp_lifecycle_retract(const void *origin, bool only_if_gone)
 	if (live && (!only_if_gone || bp_dma_is_gone(&live->pool->dma)))
 		err = bp_registry_retire(live->pool);
 	if (!err)
-		destroy(live);
+		destroy_live_pool(live);
 	mutex_unlock(&live_pools_lock);
 	return err;
 }
@@ -241,13 +241,13 @@ void bp_lifecycle_disown(const void *origin)
 	mutex_unlock(&live_pools_lock);
 }
 
-/* For unloading: whatever uses a pool holds the module, so none is busy. */
+/* For unloading: each user of a pool has a reference to the module, so none is busy. */
 void bp_lifecycle_destroy_all(void)
 {
 	struct live_pool *live, *next;
 
 	mutex_lock(&live_pools_lock);
 	list_for_each_entry_safe(live, next, &live_pools, link)
-		destroy(live);
+		destroy_live_pool(live);
 	mutex_unlock(&live_pools_lock);
 }

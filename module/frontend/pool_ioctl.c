@@ -17,7 +17,7 @@ static struct bp_pool_file *opened_by(const struct bp_call *call)
 	return call->file->private_data;
 }
 
-static u64 reported(const struct bp_pool *pool, u64 addr)
+static u64 reported_addr(const struct bp_pool *pool, u64 addr)
 {
 	return bp_dma_is_gone(&pool->dma) ? BUDDYPOOL_IOC_NO_ADDR : addr;
 }
@@ -35,7 +35,7 @@ static u32 flags_of(const struct bp_grant *grant)
 }
 
 /* Only a hold tells a movable buffer's address, since nothing else keeps that true. */
-static struct buddypool_ioc_buffer describe(const struct bp_grant *grant)
+static struct buddypool_ioc_buffer describe_grant(const struct bp_grant *grant)
 {
 	const struct bp_buffer *buffer = grant->buffer;
 
@@ -44,7 +44,7 @@ static struct buddypool_ioc_buffer describe(const struct bp_grant *grant)
 		.length = bp_buffer_size(buffer),
 		.addr = bp_kind_of(buffer)->move ?
 				BUDDYPOOL_IOC_NO_ADDR :
-				reported(buffer->pool, bp_buffer_addr(buffer)),
+				reported_addr(buffer->pool, bp_buffer_addr(buffer)),
 		.mmap_offset = bp_handle_pgoff(grant->id) << PAGE_SHIFT,
 		.flags = flags_of(grant),
 	};
@@ -69,7 +69,7 @@ static int reply_with_handle(struct bp_call *call, struct bp_grant *grant,
 	return err;
 }
 
-static u32 features(const struct bp_pool *pool)
+static u32 pool_features(const struct bp_pool *pool)
 {
 	return (pool->dma.binding.named ? BUDDYPOOL_IOC_POOL_BOUND : 0) |
 	       (bp_dma_is_gone(&pool->dma) ? BUDDYPOOL_IOC_POOL_DEVICE_GONE : 0) |
@@ -91,14 +91,14 @@ static int ioctl_pool_info(struct bp_call *call)
 		return -EOPNOTSUPP;
 
 	bp_pool_stats(pool, &stats);
-	arg->out_addr = reported(pool, bp_pool_addr(pool, 0));
+	arg->out_addr = reported_addr(pool, bp_pool_addr(pool, 0));
 	arg->out_length = stats.size;
 	arg->out_free = stats.free;
 	arg->out_largest_free = stats.largest_free;
 	arg->out_page_size = PAGE_SIZE;
 	arg->out_policy = pool->buddy.policy;
 	arg->out_node = pool->region.node;
-	arg->out_features = features(pool);
+	arg->out_features = pool_features(pool);
 	arg->out_cache = pool->region.cache;
 	strscpy_pad(arg->out_name, pool->name, sizeof(arg->out_name));
 	return bp_call_reply(call);
@@ -227,7 +227,7 @@ static int ioctl_buffer_info(struct bp_call *call)
 	err = bp_handle_get(&opened_by(call)->handles, arg->handle, &grant);
 	if (err)
 		return err;
-	arg->out_buffer = describe(&grant);
+	arg->out_buffer = describe_grant(&grant);
 	bp_buffer_get_record(grant.buffer, &record);
 	strscpy_pad(arg->out_name, record.name, sizeof(arg->out_name));
 	bp_buffer_put(grant.buffer);
@@ -330,7 +330,7 @@ static int ioctl_hold(struct bp_call *call)
 	arg->out_failure = (struct buddypool_ioc_failure){};
 	err = bp_buffer_hold(grant.buffer, arg->deadline_ns, &arg->out_failure);
 	if (!err) {
-		arg->out_addr = reported(grant.buffer->pool, bp_buffer_addr(grant.buffer));
+		arg->out_addr = reported_addr(grant.buffer->pool, bp_buffer_addr(grant.buffer));
 		err = bp_call_reply(call) ?: bp_handle_add_hold(handles, &grant);
 		if (err)
 			bp_buffer_release(grant.buffer);
@@ -363,7 +363,7 @@ static int ioctl_resize(struct bp_call *call)
 	err = bp_handle_begin_trade(handles, &trade, &grant, size);
 	if (err)
 		return err;
-	arg->out_buffer = describe(&grant);
+	arg->out_buffer = describe_grant(&grant);
 	arg->out_buffer.length = size;
 	arg->out_failure = (struct buddypool_ioc_failure){};
 	err = bp_call_reply(call) ?: bp_buffer_resize(grant.buffer, size, 2, &arg->out_failure);

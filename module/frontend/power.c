@@ -23,7 +23,7 @@ static int going_down(BP_SYSCORE_ARGS)
 static BP_SYSCORE(last_stage, going_down);
 
 /* A BAR must not be touched while its device sleeps. */
-static int prepare(struct device *dev)
+static int prepare_for_sleep(struct device *dev)
 {
 	went_down = false;
 	bp_zero_pause(dev_get_drvdata(dev), true);
@@ -77,7 +77,7 @@ static void complete_sleep(struct device *dev)
 }
 
 const struct dev_pm_ops bp_power_ops = {
-	.prepare = prepare,
+	.prepare = prepare_for_sleep,
 	.resume_early = resume_early,
 	.restore_early = restore_early,
 	.complete = complete_sleep,

@@ -19,8 +19,8 @@ static DEFINE_MUTEX(private_lock);
 static LIST_HEAD(private_pools);
 
 /* It is frozen while the system sleeps, since no pool may end under its PM callbacks. */
-static void reap(struct work_struct *work);
-static DECLARE_DELAYED_WORK(reaper, reap);
+static void reap_pools_work(struct work_struct *work);
+static DECLARE_DELAYED_WORK(reaper, reap_pools_work);
 
 /* Tells whether a pool is left that only buffers keep. */
 static bool destroy_unused(void)
@@ -43,7 +43,7 @@ static bool destroy_unused(void)
 	return lingering;
 }
 
-static void reap(struct work_struct *work)
+static void reap_pools_work(struct work_struct *work)
 {
 	mutex_lock(&private_lock);
 	if (destroy_unused())

@@ -116,7 +116,8 @@ static __always_inline enum bp_outcome place_locked(struct bp_attempt *attempt)
 
 	attempt->search.pages = size >> PAGE_SHIFT;
 	attempt->search.align = bp_request_align(request);
-	err = bp_pages_alloc(pool, &attempt->search, attempt->reclaiming || attempt->urgent, &start);
+	err = bp_pages_alloc(pool, &attempt->search, attempt->reclaiming || attempt->urgent,
+			     &start);
 	attempt->unfinished = err == -EAGAIN;
 	if (err)
 		return attempt->unfinished ? BP_RETRY : refuse_attempt(attempt);
@@ -219,6 +220,15 @@ static enum bp_outcome add_spare_account(struct bp_attempt *attempt)
 	return place_once(attempt);
 }
 
+static noinline enum bp_outcome place_again(struct bp_attempt *attempt)
+{
+	if (!attempt->unfinished)
+		return add_spare_account(attempt);
+	if (gfpflags_allow_blocking(attempt->request->gfp))
+		return finish_search(attempt);
+	return finish_search_atomic(attempt);
+}
+
 /**
  * bp_pool_place() - try to give pages to an extent that is new or evicted
  * @attempt: its extent is in BP_FREE with its owner and mobility filled in, or has been evicted
@@ -235,14 +245,8 @@ enum bp_outcome bp_pool_place(struct bp_attempt *attempt)
 	if (bp_dma_is_gone(&attempt->pool->dma))
 		return bp_attempt_fail(attempt, -ENODEV);
 	outcome = place_once(attempt);
-	while (outcome == BP_RETRY) {
-		if (!attempt->unfinished)
-			outcome = add_spare_account(attempt);
-		else if (gfpflags_allow_blocking(attempt->request->gfp))
-			outcome = finish_search(attempt);
-		else
-			outcome = finish_search_atomic(attempt);
-	}
+	while (unlikely(outcome == BP_RETRY))
+		outcome = place_again(attempt);
 	return outcome;
 }
 

@@ -204,7 +204,8 @@ void bp_extent_set_size(struct bp_pool *pool, struct bp_extent *extent, size_t s
 	struct bp_record *record = &extent->record;
 
 	if (extent->account)
-		extent->account->bytes += bp_pool_cost(pool, size) - bp_pool_cost(pool, record->size);
+		extent->account->bytes += bp_pool_cost(pool, size) -
+					  bp_pool_cost(pool, record->size);
 	count_extent(pool, extent, record->state, -1);
 	record->size = size;
 	count_extent(pool, extent, record->state, 1);

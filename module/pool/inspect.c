@@ -147,7 +147,8 @@ static u32 describe_next(struct bp_pool *pool, u64 *page, struct buddy_layout *l
 	layout->items[layout->count++] = item;
 	if (item.mobility != BUDDY_FIXED || !pool->counts.movable)
 		return 0;
-	return item.id && !item.idle ? BUDDYPOOL_IOC_OBSTACLE_HELD : BUDDYPOOL_IOC_OBSTACLE_ORDINARY;
+	return item.id && !item.idle ? BUDDYPOOL_IOC_OBSTACLE_HELD :
+				       BUDDYPOOL_IOC_OBSTACLE_ORDINARY;
 }
 
 /**

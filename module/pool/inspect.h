@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
-/* Looking into a pool without holding up its users. All of these may sleep. */
+/* Looking into a pool without delaying its users. All of these may sleep. */
 #ifndef BP_INSPECT_H
 #define BP_INSPECT_H
 

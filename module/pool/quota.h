@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
-/* The bytes that each user holds in one pool. The pool's lock protects all of it. */
+/* The bytes that each user has in one pool. The pool's lock protects all of it. */
 #ifndef BP_QUOTA_H
 #define BP_QUOTA_H
 
@@ -21,7 +21,7 @@ struct bp_account {
 
 /**
  * struct bp_quota - all users' shares
- * @limit: the most that any one user may hold, or 0 for no limit
+ * @limit: the most that any one user may have, or 0 for no limit
  * @accounts: by user id; kept without a limit too, since one may be set later
  * @spare: an unused account, so that charging need not allocate under the lock
  */

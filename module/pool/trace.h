@@ -37,7 +37,7 @@ TRACE_EVENT(buddypool_alloc,
 		      __entry->offset,
 		      __entry->freedom > 1 ? " freedom=2" : __entry->freedom ? " freedom=1" : ""));
 
-/* When the range reaches the allocator, which for a pinned one is after the quarantine. */
+/* When the range reaches the allocator, which for a pinned one is when the pin has ended. */
 TRACE_EVENT(buddypool_free,
 	    TP_PROTO(const struct bp_pool *pool, const struct bp_record *record),
 	    TP_ARGS(pool, record),

@@ -13,7 +13,7 @@
 #define MAX_SAMPLES	64
 #define PATTERN		0x62756464
 
-struct survey {
+struct memory_probe {
 	phys_addr_t phys;
 	unsigned long pages;
 	struct completion started;
@@ -21,14 +21,14 @@ struct survey {
 };
 
 /* Each sample has a value of its own, so that memory that repeats does not pass for more. */
-static int visit(const struct survey *survey, unsigned long page, bool write)
+static int probe_page(const struct memory_probe *probe, unsigned long page, bool write)
 {
-	void __iomem *word = ioremap(survey->phys + PFN_PHYS(page), PAGE_SIZE);
+	void __iomem *word = ioremap(probe->phys + PFN_PHYS(page), PAGE_SIZE);
 	u32 found;
 
 	if (!word)
 		return -ENOMEM;
-	/* A read comes first: a bus may report a failed write later, to whoever runs then. */
+	/* A read comes first: a bus may report a failed write later, to any task that runs then. */
 	found = readl(word);
 	if (write) {
 		writel(PATTERN ^ page, word);
@@ -38,34 +38,34 @@ static int visit(const struct survey *survey, unsigned long page, bool write)
 	return write || found == (u32)(PATTERN ^ page) ? 0 : -EIO;
 }
 
-static int visit_all(const struct survey *survey, bool write)
+static int probe_all(const struct memory_probe *probe, bool write)
 {
-	unsigned long stride = roundup_pow_of_two(DIV_ROUND_UP(survey->pages, MAX_SAMPLES)), page;
+	unsigned long stride = roundup_pow_of_two(DIV_ROUND_UP(probe->pages, MAX_SAMPLES)), page;
 	int err = 0;
 
-	for (page = 0; !err && page < survey->pages - 1; page += stride)
-		err = visit(survey, page, write);
-	return err ?: visit(survey, survey->pages - 1, write);
+	for (page = 0; !err && page < probe->pages - 1; page += stride)
+		err = probe_page(probe, page, write);
+	return err ?: probe_page(probe, probe->pages - 1, write);
 }
 
-static int survey_thread(void *data)
+static int probe_memory_thread(void *data)
 {
-	struct survey *survey = data;
+	struct memory_probe *probe = data;
 	int err, tries = 2;
 
-	complete(&survey->started);
+	complete(&probe->started);
 	/* A line that an earlier owner left in a cache may be written back between the two. */
 	do
-		err = visit_all(survey, true) ?: visit_all(survey, false);
+		err = probe_all(probe, true) ?: probe_all(probe, false);
 	while (err == -EIO && --tries);
-	survey->result = err;
+	probe->result = err;
 	return 0;
 }
 
 /* Overwrites a few words of the range. */
 int bp_backing_check(const struct bp_region *region, struct bp_config *config)
 {
-	struct survey survey = { region->phys, PHYS_PFN(region->size), .result = -EFAULT };
+	struct memory_probe probe = { region->phys, PHYS_PFN(region->size), .result = -EFAULT };
 	u64 first = region->phys, last = first + region->size - 1;
 	struct task_struct *thread;
 
@@ -75,21 +75,21 @@ int bp_backing_check(const struct bp_region *region, struct bp_config *config)
 			  config->name, first, last);
 
 	/* If the kernel survives that, it kills only the thread, which holds nothing. */
-	init_completion(&survey.started);
-	thread = kthread_create(survey_thread, &survey, KBUILD_MODNAME "-probe");
+	init_completion(&probe.started);
+	thread = kthread_create(probe_memory_thread, &probe, KBUILD_MODNAME "-probe");
 	if (IS_ERR(thread))
 		return PTR_ERR(thread);
 	get_task_struct(thread);
 	wake_up_process(thread);
-	wait_for_completion(&survey.started);
+	wait_for_completion(&probe.started);
 	kthread_stop(thread);
 	put_task_struct(thread);
 
-	if (survey.result != -EIO && survey.result != -EFAULT)
-		return survey.result;
+	if (probe.result != -EIO && probe.result != -EFAULT)
+		return probe.result;
 	return bp_refuse(config, -EIO,
 			 "%#llx-%#llx %s; see that it is memory, and that its device is enabled",
 			 first, last,
-			 survey.result == -EIO ? "does not hold what is written to it" :
+			 probe.result == -EIO ? "does not hold what is written to it" :
 						 "raised a bus error");
 }

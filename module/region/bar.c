@@ -144,7 +144,7 @@ void bp_bar_leave(const struct bp_region *region, int ticket)
 }
 
 #ifdef CONFIG_PCI
-static void revoke(struct bp_bar *bar)
+static void revoke_bar(struct bp_bar *bar)
 {
 	struct bp_region *region = bar->region;
 	struct bp_bar_mappings *mappings;
@@ -171,7 +171,7 @@ static int on_pci_event(struct notifier_block *block, unsigned long event, void 
 	mutex_lock(&bars_lock);
 	list_for_each_entry(bar, &bars, link)
 		if (&bar->pdev->dev == dev)
-			revoke(bar);
+			revoke_bar(bar);
 	mutex_unlock(&bars_lock);
 	return NOTIFY_OK;
 }

@@ -7,8 +7,8 @@
 #include "compat.h"
 #include "region/binding.h"
 #include "region/bus_window.h"
-#include "region/pool_node.h"
 #include "region/dummy_device.h"
+#include "region/pool_node.h"
 
 static struct device *find_device(const char *name)
 {

@@ -7,7 +7,7 @@
 
 /**
  * struct bp_binding - the device that a pool is for; constant once the pool is
- * @dev: a reference to it, or to a stand-in that serves only for cache sync; or NULL
+ * @dev: a reference to it, or to a dummy that serves only for cache sync; or NULL
  * @named: @dev is a real one
  * @took: @dev had no driver when this pool came
  * @stub: our driver of @dev, if it had none

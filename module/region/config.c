@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0-only
-/* The checks that a pool's settings must pass, whoever supplies them. */
+/* The checks that a pool's settings must pass, wherever they come from. */
 #include <linux/ctype.h>
 #include <linux/mm.h>
 #include <linux/nodemask.h>

@@ -51,7 +51,7 @@ struct bp_window {
  * @policy: how it places buffers
  * @cache: how its memory is cached
  * @own_memory: take the memory-region of the device's node, if it has one
- * @origin: stands for whoever may take the pool back, or NULL
+ * @origin: identifies the creator, which may destroy the pool again, or NULL
  * @may_wait: a failure that is @waiting is no error
  * @quiet_wait: and is not even logged
  * @of_node: set by bp_dma_bind() if the device describes a pool and its memory

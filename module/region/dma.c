@@ -28,7 +28,7 @@ static void undo_mapping(struct bp_dma *dma)
  * As a managed action this runs after the driver's remove() has stopped the
  * device, and before its DMA set-up is torn down. Removal unbinds too.
  */
-static void unmap(void *data)
+static void unmap_at_unbind(void *data)
 {
 	struct bp_dma *dma = data;
 
@@ -58,7 +58,8 @@ int bp_dma_bind(struct bp_dma *dma, const struct bp_region *region, struct bp_co
 		return err;
 
 	device_lock(binding->dev);
-	err = bp_binding_describe(binding, config) ?: devm_add_action(binding->dev, unmap, dma);
+	err = bp_binding_describe(binding, config) ?:
+	      devm_add_action(binding->dev, unmap_at_unbind, dma);
 	dma->watching = !err;
 	device_unlock(binding->dev);
 	return err;
@@ -175,8 +176,8 @@ void bp_dma_release(struct bp_dma *dma)
 
 	device_lock(dev);
 	if (dma->watching)
-		devm_remove_action(dev, unmap, dma);
-	unmap(dma);
+		devm_remove_action(dev, unmap_at_unbind, dma);
+	unmap_at_unbind(dma);
 	device_unlock(dev);
 	bp_binding_end(&dma->binding);
 }

@@ -100,7 +100,7 @@ static int check_range(struct bp_config *config)
 	return 0;
 }
 
-static int request(struct bp_region *region, struct bp_config *config)
+static int request_range(struct bp_region *region, struct bp_config *config)
 {
 	char holder[HOLDER_SIZE] = "another driver";
 
@@ -115,7 +115,7 @@ static int request(struct bp_region *region, struct bp_config *config)
 			 config->base, config->base + config->size - 1, holder);
 }
 
-static int map(struct bp_region *region, struct bp_config *config)
+static int map_fixed_range(struct bp_region *region, struct bp_config *config)
 {
 	bool keep = region->size <= MOST_KEPT_MAPPED;
 	struct bp_kmap kmap;
@@ -148,11 +148,11 @@ int bp_fixed_take_range(struct bp_region *region, struct bp_config *config,
 	region->is_io = pdev || region->cache == BP_CACHE_UC;
 
 	if (!err && !listed)
-		err = request(region, config);
+		err = request_range(region, config);
 	if (!err && pdev && !listed)
 		err = bp_bar_watch(region, pdev);
 	pci_dev_put(pdev);
-	return err ?: bp_backing_check(region, config) ?: map(region, config);
+	return err ?: bp_backing_check(region, config) ?: map_fixed_range(region, config);
 }
 
 static const struct bp_source fixed = { .name = "fixed", .release = bp_fixed_release };

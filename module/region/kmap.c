@@ -27,7 +27,7 @@ static void *map_pages(unsigned long pfn, unsigned long count, pgprot_t prot)
 	return vaddr;
 }
 
-/* Gives a kmap of whole pages. It sleeps, and may fail, unless the region has a kmap of its own. */
+/* Maps whole pages. It sleeps, and may fail, unless all of the region is kept mapped. */
 int bp_kmap_open(const struct bp_region *region, size_t offset, size_t size, struct bp_kmap *kmap)
 {
 	phys_addr_t phys = region->phys + offset;
@@ -61,7 +61,7 @@ void bp_kmap_close(const struct bp_region *region, const struct bp_kmap *kmap)
 		memunmap(kmap->vaddr);
 }
 
-static void settle(const struct bp_region *region, const struct bp_kmap *kmap)
+static void drain_writes(const struct bp_region *region, const struct bp_kmap *kmap)
 {
 	if (region->cache == BP_CACHE_WB)
 		return;
@@ -84,7 +84,7 @@ static void clear_kmap(const struct bp_region *region, const struct bp_kmap *kma
 	else
 		for (done = 0; done < size; done += PAGE_SIZE)
 			clear_page(kmap->vaddr + done);
-	settle(region, kmap);
+	drain_writes(region, kmap);
 	bp_bar_leave(region, ticket);
 }
 
@@ -118,7 +118,7 @@ static int transfer_kmap(const struct bp_region *region, const struct bp_kmap *k
 	else
 		memcpy(write ? kmap->vaddr + at : data, write ? data : kmap->vaddr + at, size);
 	if (write)
-		settle(region, kmap);
+		drain_writes(region, kmap);
 	bp_bar_leave(region, ticket);
 	return 0;
 }

@@ -124,7 +124,7 @@ static struct page *search_zone(struct zone *zone, struct bounds bounds, unsigne
  * A long-term pin on a ZONE_MOVABLE page of ours would retry its migration for
  * ever, so the search starts below that. Only lowmem's cache mode can be changed.
  */
-static struct page *search(const struct bp_config *config, struct bounds bounds)
+static struct page *search_zones(const struct bp_config *config, struct bounds bounds)
 {
 	bool cached = config->cache == BP_CACHE_DEFAULT || config->cache == BP_CACHE_WB;
 	unsigned long pages = config->size >> PAGE_SHIFT;
@@ -157,8 +157,8 @@ static struct page *search_window(const struct bp_config *config, u64 first, u64
 	if (low + pages > top)
 		return NULL;
 	if (config->floor && config->floor >= first)
-		page = search(config, (struct bounds){ low, low + pages });
-	return page ?: search(config, (struct bounds){ low, top });
+		page = search_zones(config, (struct bounds){ low, low + pages });
+	return page ?: search_zones(config, (struct bounds){ low, top });
 }
 
 static struct page *search_reach(const struct bp_config *config)
@@ -203,7 +203,7 @@ static const struct bp_source ram = {
 	.release = release_ram,
 };
 
-static int refuse(struct bp_config *config, const char *cause)
+static int refuse_ram(struct bp_config *config, const char *cause)
 {
 	const char *remedy =
 		"try a smaller size, load earlier in boot, or reserve a range and pass base=";
@@ -241,16 +241,16 @@ int bp_ram_reserve(struct bp_region *region, struct bp_config *config)
 
 	/* Holding part of a range that cannot be had would only wake the OOM killer. */
 	if (pages > si_mem_available())
-		return refuse(config, "that much RAM is not available");
+		return refuse_ram(config, "that much RAM is not available");
 
 	if (config->reach[0] && !config->nr_windows)
-		return refuse(config, "there is no RAM");
+		return refuse_ram(config, "there is no RAM");
 
 	page = search_reach(config);
 	if (!page && fatal_signal_pending(current))
 		return bp_refuse(config, -EINTR, "killed while reserving memory");
 	if (!page)
-		return refuse(config, "no range of that size can be cleared");
+		return refuse_ram(config, "no range of that size can be cleared");
 
 	region->source = &ram;
 	region->phys = PFN_PHYS(page_to_pfn(page));

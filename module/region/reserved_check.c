@@ -11,12 +11,12 @@
 #include "size.h"
 
 #ifdef CONFIG_OF
-static bool has(const struct device_node *node, const char *property)
+static bool node_has(const struct device_node *node, const char *property)
 {
 	return of_find_property(node, property, NULL);
 }
 
-static int cells(const struct device_node *node, const char *property)
+static int cell_count(const struct device_node *node, const char *property)
 {
 	u32 count;
 
@@ -34,8 +34,8 @@ static int check_place(struct device_node *memory, struct bp_config *config)
 		return bp_refuse(config, -EINVAL,
 				 "the kernel did not reserve %pOF, which is not under /reserved-memory; move it there",
 				 memory);
-	if (cells(parent, "#address-cells") != address_cells ||
-	    cells(parent, "#size-cells") != size_cells || !has(parent, "ranges"))
+	if (cell_count(parent, "#address-cells") != address_cells ||
+	    cell_count(parent, "#size-cells") != size_cells || !node_has(parent, "ranges"))
 		return bp_refuse(config, -EINVAL,
 				 "the kernel ignored all of /reserved-memory; give it an empty ranges, and the root's #address-cells of %d and #size-cells of %d",
 				 address_cells, size_cells);
@@ -54,12 +54,12 @@ static int check_place(struct device_node *memory, struct bp_config *config)
 
 static int check_kind(struct device_node *memory, struct bp_config *config)
 {
-	if (has(memory, "reusable") && has(memory, "no-map"))
+	if (node_has(memory, "reusable") && node_has(memory, "no-map"))
 		return bp_refuse(config, -EINVAL, "%pOF is both reusable and no-map; remove one",
 				 memory);
-	if (has(memory, "no-map"))
+	if (node_has(memory, "no-map"))
 		return 0;
-	if (!has(memory, "reusable"))
+	if (!node_has(memory, "reusable"))
 		return bp_refuse(config, -EINVAL, "%pOF must be reusable or no-map", memory);
 	if (!of_device_is_compatible(memory, "shared-dma-pool"))
 		return bp_refuse(config, -EINVAL,
@@ -83,7 +83,7 @@ static int check_alignment(struct device_node *memory, struct bp_config *config)
 		base = of_read_number(reg, address_cells);
 	size = of_read_number(reg ? reg + address_cells : of_get_property(memory, "size", NULL),
 			      of_n_size_cells(memory));
-	if (!has(memory, "reusable") || !((base | size) & (align - 1)))
+	if (!node_has(memory, "reusable") || !((base | size) & (align - 1)))
 		return 0;
 	return bp_refuse(config, -EINVAL,
 			 "CMA refused %pOF for its alignment; make its address and size multiples of %s",
@@ -103,12 +103,12 @@ static int check_overlap(struct device_node *memory, const struct reserved_mem *
 			 struct device_node *other, struct bp_config *config)
 {
 	const struct reserved_mem *its = of_reserved_mem_lookup(other);
-	bool reusable = has(memory, "reusable");
+	bool reusable = node_has(memory, "reusable");
 
 	if (other == memory || !its || its->base >= rmem->base + rmem->size ||
 	    rmem->base >= its->base + its->size)
 		return 0;
-	if (reusable && has(other, "no-map") && how_much_is_ram(its) != REGION_INTERSECTS)
+	if (reusable && node_has(other, "no-map") && how_much_is_ram(its) != REGION_INTERSECTS)
 		return bp_refuse(config, -EBUSY,
 				 "the reusable %pOF takes in the no-map %pOF; move one of them",
 				 memory, other);
@@ -116,7 +116,7 @@ static int check_overlap(struct device_node *memory, const struct reserved_mem *
 		return bp_refuse(config, -EBUSY,
 				 "the kernel did not reserve %pOF, which overlaps %pOF; move one of them",
 				 memory, other);
-	if (!reusable && has(other, "reusable") && its->ops)
+	if (!reusable && node_has(other, "reusable") && its->ops)
 		return bp_refuse(config, -EBUSY,
 				 "the reusable %pOF takes in the no-map %pOF; move one of them",
 				 other, memory);
@@ -126,7 +126,7 @@ static int check_overlap(struct device_node *memory, const struct reserved_mem *
 static int check_range(struct device_node *memory, const struct reserved_mem *rmem,
 		       struct bp_config *config)
 {
-	bool reusable = has(memory, "reusable");
+	bool reusable = node_has(memory, "reusable");
 	struct device_node *other;
 
 	if (rmem->size < PAGE_SIZE || !PAGE_ALIGNED(rmem->base))

@@ -5,14 +5,14 @@
 #include <linux/platform_device.h>
 #include <linux/slab.h>
 
+#include "region/dummy_device.h"
 #include "region/fixed.h"
 #include "region/reserved_check.h"
 #include "region/reserved_mem.h"
-#include "region/dummy_device.h"
 #include "size.h"
 
 /*
- * A stand-in owns the CMA allocation: the node's own device may be unbound, and
+ * A dummy device owns the CMA allocation: the node's own device may be unbound, and
  * lose its DMA set-up, before the pool is destroyed.
  */
 struct cma_block {
@@ -159,7 +159,7 @@ static int allocates_from(struct device *dev, const void *coherent_pool)
 #endif
 }
 
-/* The kernel's allocator for such a region keeps its own books, and claims nothing in iomem. */
+/* The kernel's allocator for such a region has its own bitmap, and claims nothing in iomem. */
 static int check_unused(struct bp_config *config, const struct reserved_mem *rmem)
 {
 	struct device *user = bus_find_device(&platform_bus_type, NULL, rmem->priv, allocates_from);
@@ -200,7 +200,8 @@ static int reserve_no_map(struct bp_region *region, struct bp_config *config,
 	return bp_fixed_take_range(region, config, &no_map, !of_find_property(memory, "reg", NULL));
 }
 
-static int reserve(struct bp_region *region, struct bp_config *config, struct device_node *memory)
+static int reserve_from_node(struct bp_region *region, struct bp_config *config,
+			     struct device_node *memory)
 {
 	const struct reserved_mem *rmem;
 
@@ -227,7 +228,7 @@ static int reserve(struct bp_region *region, struct bp_config *config, struct de
 int bp_reserved_mem_reserve(struct bp_region *region, struct bp_config *config)
 {
 	struct device_node *memory = of_parse_phandle(config->of_node, "memory-region", 0);
-	int err = reserve(region, config, memory);
+	int err = reserve_from_node(region, config, memory);
 
 	of_node_put(memory);
 	return err;

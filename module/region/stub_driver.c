@@ -39,21 +39,21 @@ static void restore_masks(void *data)
 	stub->widened = false;
 }
 
-static int probe(struct bp_stub_driver *stub, struct device *dev)
+static int probe_stub(struct bp_stub_driver *stub, struct device *dev)
 {
 	return dev == stub->dev ? devm_add_action(dev, restore_masks, stub) : -ENODEV;
 }
 
 static int probe_platform(struct platform_device *pdev)
 {
-	return probe(container_of(pdev->dev.driver, struct bp_stub_driver, platform.driver),
-		     &pdev->dev);
+	return probe_stub(container_of(pdev->dev.driver, struct bp_stub_driver, platform.driver),
+			  &pdev->dev);
 }
 
 static int probe_pci(struct pci_dev *pdev, const struct pci_device_id *id)
 {
 	struct bp_stub_driver *stub = container_of(pdev->dev.driver, typeof(*stub), pci.driver);
-	int err = probe(stub, &pdev->dev) ?: pcim_enable_device(pdev);
+	int err = probe_stub(stub, &pdev->dev) ?: pcim_enable_device(pdev);
 
 	if (!err)
 		pci_set_master(pdev);
@@ -107,7 +107,7 @@ static const char *choose_name(const struct device *dev)
 	return kasprintf(GFP_KERNEL, KBUILD_MODNAME "-%s", dev_name(dev));
 }
 
-static struct bp_stub_driver *find(const struct device *dev)
+static struct bp_stub_driver *find_stub(const struct device *dev)
 {
 	struct bp_stub_driver *stub;
 
@@ -117,7 +117,7 @@ static struct bp_stub_driver *find(const struct device *dev)
 	return NULL;
 }
 
-static struct bp_stub_driver *create(struct device *dev)
+static struct bp_stub_driver *create_stub(struct device *dev)
 {
 	struct bp_stub_driver *stub = kzalloc(sizeof(*stub), GFP_KERNEL);
 	int err;
@@ -139,7 +139,7 @@ static struct bp_stub_driver *create(struct device *dev)
 
 /*
  * Returns NULL for a device that has another driver, or none that we @may_take.
- * The caller holds @dev until bp_stub_driver_put().
+ * The caller keeps its reference to @dev until bp_stub_driver_put().
  */
 struct bp_stub_driver *bp_stub_driver_get(struct device *dev, bool may_take)
 {
@@ -149,7 +149,7 @@ struct bp_stub_driver *bp_stub_driver_get(struct device *dev, bool may_take)
 
 	mutex_lock(&stubs_lock);
 	take = may_take && !READ_ONCE(dev->driver);
-	stub = find(dev) ?: take ? create(dev) : NULL;
+	stub = find_stub(dev) ?: take ? create_stub(dev) : NULL;
 	if (!IS_ERR_OR_NULL(stub)) {
 		stub->users++;
 		if (take && !READ_ONCE(dev->driver))
