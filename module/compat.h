@@ -21,7 +21,7 @@
 #include <linux/swiotlb.h>
 #include <linux/syscore_ops.h>
 
-#if __has_include(<linux/folio_batch.h>)
+#ifdef BP_HAVE_FOLIO_BATCH_HEADER
 #include <linux/folio_batch.h>
 #else
 #include <linux/pagevec.h>
@@ -259,7 +259,11 @@ struct bp_charging {
 /* shmem has charged the active cgroup since 5.14, which also exported what it takes to set that. */
 #if defined(CONFIG_MEMCG) && defined(BP_EXPORTS_INT_ACTIVE_MEMCG)
 #define BP_CAN_EVICT		BP_CAN_MAP_SHMEM
-#define bp_memcg_id(memcg)	((memcg) ? (memcg)->css.id : 0)
+
+static inline int bp_memcg_id(const struct mem_cgroup *memcg)
+{
+	return memcg ? memcg->css.id : 0;
+}
 
 /* Returns a reference to the caller's cgroup, or for a driver to the root. */
 static inline struct mem_cgroup *bp_memcg_get(bool kernel)
@@ -295,9 +299,9 @@ static inline void bp_charge_end(struct bp_charging saved)
 }
 #else
 #define BP_CAN_EVICT		(BP_CAN_MAP_SHMEM && !IS_ENABLED(CONFIG_MEMCG))
-#define bp_memcg_id(memcg)	0
-#define bp_memcg_get(kernel)	NULL
-#define bp_charge_to(memcg)	((struct bp_charging){})
+#define bp_memcg_id(memcg)	((void)(memcg), 0)
+#define bp_memcg_get(kernel)	((void)(kernel), NULL)
+#define bp_charge_to(memcg)	((void)(memcg), (struct bp_charging){})
 #define bp_charge_end(saved)	((void)(saved))
 #endif
 

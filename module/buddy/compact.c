@@ -242,7 +242,7 @@ static u32 cheapest_row(const struct buddy_layout *layout, u64 pages)
 
 /* Alignments can spoil the cheapest row. Then each is tried from its very start. */
 static bool draft_sliding(const struct buddy_layout *layout, u32 pages, u64 align,
-			 struct buddy_draft *draft)
+			  struct buddy_draft *draft)
 {
 	u32 next = cheapest_row(layout, pages + align - 1);
 
@@ -264,7 +264,7 @@ static bool draft_sliding(const struct buddy_layout *layout, u32 pages, u64 alig
  * Return: false only if no row of movable buffers has enough room once they are slid together.
  */
 bool buddy_draft_moves(const struct buddy_layout *layout, u32 pages, u64 align,
-		      struct buddy_draft *draft)
+		       struct buddy_draft *draft)
 {
 	struct emptying job = { .layout = layout, .draft = draft, .pages = pages, .align = align };
 	u64 sliding = draft_sliding(layout, pages, align, draft) ? draft->cost : NO_COST;
@@ -330,7 +330,7 @@ static bool spread_row(const struct buddy_layout *layout, u32 item, u32 more, u3
  * Return: whether the row of movable buffers around it has that much room.
  */
 bool buddy_draft_growth(const struct buddy_layout *layout, u32 item, u32 more,
-		       struct buddy_draft *draft)
+			struct buddy_draft *draft)
 {
 	u32 lacking = more - min(more, buddy_hole_pages(layout, item + 1));
 

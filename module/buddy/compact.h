@@ -55,10 +55,10 @@ static inline size_t buddy_draft_size(u32 items)
 }
 
 bool buddy_draft_moves(const struct buddy_layout *layout, u32 pages, u64 align,
-		      struct buddy_draft *draft);
+		       struct buddy_draft *draft);
 bool buddy_draft_emptying(const struct buddy_layout *layout, struct buddy_span stretch, u64 most,
 			  struct buddy_draft *draft);
 bool buddy_draft_growth(const struct buddy_layout *layout, u32 item, u32 more,
-		       struct buddy_draft *draft);
+			struct buddy_draft *draft);
 
 #endif

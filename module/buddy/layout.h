@@ -42,6 +42,7 @@ struct buddy_item {
  * @count: how many
  * @budgeted: evictions must keep to @budget, and to the items' own
  * @budget: how many pages may be evicted in all
+ * @evicted: how many pages the plan has evicted so far; 0 from the caller
  * @partial: the pool goes on beyond @region
  * @spare: if so, at least as many pages as are free or idle in all of it
  * @total: if so, how many buffers are in all of it
@@ -52,6 +53,7 @@ struct buddy_layout {
 	u32 count;
 	bool budgeted;
 	u32 budget;
+	u32 evicted;
 	bool partial;
 	u64 spare;
 	u64 total;

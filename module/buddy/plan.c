@@ -97,12 +97,14 @@ static void add_evictions(struct planner *p)
 
 		p->plan->actions[p->plan->count++] = action_on(p, item, BUDDY_EVICT, 0);
 		rest->budget -= item->pages;
+		rest->evicted += item->pages;
 		item->pages = 0;
 	}
 	for (i = 0; i < rest->count; i++)
 		if (rest->items[i].pages)
 			rest->items[kept++] = rest->items[i];
 	rest->count = kept;
+	cond_resched();
 }
 
 /* Ends the plan with the draft's moves, which leave @pages free at its start. */
@@ -233,7 +235,7 @@ static bool grow_elsewhere(struct planner *p, bool evict)
  */
 static bool move_one_neighbour(struct planner *p, bool evict)
 {
-	u64 end = grower_end(p) + buddy_goal_needs(p->goal);
+	u32 end = grower_end(p) + buddy_goal_needs(p->goal);
 	struct buddy_layout *rest = &p->rest;
 	struct buddy_item neighbour;
 	u32 first, last;
@@ -250,7 +252,7 @@ static bool move_one_neighbour(struct planner *p, bool evict)
 
 	/* Have the grower cover its neighbours, so that nothing is moved into its way. */
 	neighbour = rest->items[first];
-	rest->items[first - 1].pages += max(end, (u64)buddy_hole_start(rest, last)) - grower_end(p);
+	rest->items[first - 1].pages += max(end, buddy_hole_start(rest, last)) - grower_end(p);
 	rest->items[first - 1].mobility = BUDDY_FIXED;
 	memmove(rest->items + first, rest->items + last, (rest->count - last) * sizeof(neighbour));
 	rest->count -= last - first;

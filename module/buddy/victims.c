@@ -19,7 +19,7 @@
  * Return: whether there is such a run.
  */
 bool buddy_draft_takes(const struct buddy_layout *layout, u32 pages, u64 align,
-		      struct buddy_draft *draft)
+		       struct buddy_draft *draft)
 {
 	const struct buddy_item *items = layout->items;
 	u32 low = 0, high = 0, cost = 0, busy = 0, i;
@@ -51,7 +51,8 @@ bool buddy_draft_takes(const struct buddy_layout *layout, u32 pages, u64 align,
 /* Items from @first up to @end, none of which is fixed, and the holes around them. */
 struct row {
 	u32 first, end;
-	s64 shortfall;
+	s64 shortfall;	/* the least that victims must free */
+	s64 wanted;	/* what they are to free if they can */
 };
 
 static int by_used(const void *a, const void *b)
@@ -65,11 +66,15 @@ static int by_used(const void *a, const void *b)
 
 static struct row row_from(const struct buddy_layout *layout, u32 first, u32 pages)
 {
-	struct row row = { first, first, (s64)pages - buddy_hole_pages(layout, first) };
+	struct row row = { first, first, (s64)pages - buddy_hole_pages(layout, first), 0 };
 
 	while (row.end < layout->count && layout->items[row.end].mobility != BUDDY_FIXED)
 		row.shortfall -= buddy_hole_pages(layout, ++row.end);
-	/* Alignments have kept the holes from being enough, if they seem to be. */
+	/*
+	 * If the holes seem to be enough, alignments have wasted them, and only a new try tells
+	 * how much is lacking. One victim for each try would take quadratic time.
+	 */
+	row.wanted = row.shortfall > 0 ? row.shortfall : 1 + layout->evicted / 4;
 	row.shortfall = max(row.shortfall, 1LL);
 	return row;
 }
@@ -108,7 +113,7 @@ static bool take_victims(const struct buddy_layout *layout, struct row row, bool
 	sort(draft->steps, count, sizeof(*draft->steps), by_used, NULL);
 	draft->count = 0;
 	draft->cost = 0;
-	for (i = 0; i < count && (s64)draft->cost < row.shortfall; i++)
+	for (i = 0; i < count && (s64)draft->cost < row.wanted; i++)
 		add_victim(layout, draft, draft->steps[i]);
 	return (s64)draft->cost >= row.shortfall;
 }
@@ -124,7 +129,7 @@ static bool choose_in(const struct buddy_layout *layout, struct row row, struct 
 	    !(layout->budgeted && take_victims(layout, row, true, draft)))
 		return false;
 	taken = draft->count;
-	row.shortfall -= draft->cost;
+	row.shortfall = row.wanted - draft->cost;
 
 	for (i = taken; i--;) {
 		u32 pages = layout->items[steps[i].item].pages;
@@ -155,7 +160,7 @@ static bool choose_in(const struct buddy_layout *layout, struct row row, struct 
  * Return: false if evicting cannot help.
  */
 bool buddy_draft_evictions(const struct buddy_layout *layout, u32 pages, u64 align,
-			  struct buddy_draft *draft)
+			   struct buddy_draft *draft)
 {
 	struct row row, best = { .shortfall = 0 };
 	u64 oldest = 0;
@@ -180,7 +185,7 @@ bool buddy_draft_evictions(const struct buddy_layout *layout, u32 pages, u64 ali
 
 /* The same for when buddy_draft_growth() fails. The buffer @item must not be evictable. */
 bool buddy_draft_evictions_beside(const struct buddy_layout *layout, u32 item, u32 more,
-				 struct buddy_draft *draft)
+				  struct buddy_draft *draft)
 {
 	u32 first = item + 1;
 

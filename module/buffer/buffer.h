@@ -73,10 +73,11 @@ static inline struct bp_movable *bp_to_movable(struct bp_buffer *buffer)
 	return container_of(buffer, struct bp_movable, buffer);
 }
 
-/* Whether its address means anything. */
+/* Whether its address means anything. A hold is counted before it has brought the buffer back. */
 static inline bool bp_buffer_is_still(const struct bp_buffer *buffer)
 {
-	return !bp_kind_of(buffer)->move || READ_ONCE(buffer->extent.record.holds);
+	return !bp_kind_of(buffer)->move ||
+	       (READ_ONCE(buffer->extent.record.holds) && !bp_buffer_is_in_shmem(buffer));
 }
 
 static inline struct bp_buffer *bp_buffer_get(struct bp_buffer *buffer)

@@ -13,9 +13,6 @@
 #include "pool/wait.h"
 #include "region/kmap.h"
 
-/* A pin may be io_uring's, and never end, so a hold without a deadline gives up after this. */
-#define IO_PATIENCE	(10 * HZ)
-
 /* One mapping must be able to hold both the pool's frames and shmem's cached pages. */
 bool bp_pool_can_evict(const struct bp_pool *pool)
 {
@@ -32,13 +29,18 @@ int bp_evictable_check(const struct bp_pool *pool)
 	return -EOPNOTSUPP;
 }
 
-/* The owner pays for the file now, so that the request that evicts the buffer does not. */
+/*
+ * Create the shmem file now, so that its inode is charged to the owner and not to the
+ * evicting task. Leave BP_NEW first: memory.high may throttle that charge for seconds,
+ * and reclaim waits for a new buffer.
+ */
 int bp_evictable_init(struct bp_buffer *buffer, const struct bp_request *request)
 {
 	bool can_create = (current_gfp_context(request->gfp) & GFP_KERNEL) == GFP_KERNEL;
 
 	bp_to_movable(buffer)->memcg = bp_memcg_get(request->kernel);
-	return (can_create ? bp_shmem_prepare(buffer) : 0) ?: bp_movable_init(buffer, request);
+	bp_movable_init(buffer, request);
+	return can_create ? bp_shmem_prepare(buffer) : 0;
 }
 
 static int transfer_page(struct bp_buffer *buffer, size_t offset, void *data, size_t size,
@@ -131,7 +133,7 @@ static int fill_shmem(struct bp_buffer *buffer, pgoff_t index, pgoff_t end, u32 
 
 	while (!err && index < end) {
 		err = evict_page(buffer, index);
-		if (++index % BP_CHARGE_BATCH && !err)
+		if (++index % BP_CHARGE_BATCH && index < end && !err)
 			continue;
 		cond_resched();
 		bp_headroom_enforce_high(memcg);
@@ -145,8 +147,9 @@ static int fill_shmem(struct bp_buffer *buffer, pgoff_t index, pgoff_t end, u32 
 
 /*
  * Lets an evicted buffer's file grow to @size, if its owner could touch all of that.
- * The new part is a hole, unless a cgroup limit binds: later evictions could not see
- * what a hole is yet to cost. Returns 0 or a BUDDYPOOL_IOC_OBSTACLE_*.
+ * The new part is a hole, but under a cgroup limit its pages are allocated now. Holes are
+ * not charged, so later checks of the headroom would promise the same memory again.
+ * Returns 0 or a BUDDYPOOL_IOC_OBSTACLE_*.
  */
 u32 bp_evicted_grow(struct bp_buffer *buffer, size_t size)
 {
@@ -168,7 +171,7 @@ u32 bp_evicted_grow(struct bp_buffer *buffer, size_t size)
 int bp_buffer_evict(struct bp_buffer *buffer, u32 *obstacle)
 {
 	struct bp_charging saved = bp_charge_to(bp_to_movable(buffer)->memcg);
-	/* Only a driver's buffer, which has no limit to throttle us, can still lack its file. */
+	/* The file is missing if the owner could not sleep, or is only just creating it. */
 	int err = bp_shmem_prepare(buffer);
 
 	bp_charge_end(saved);
@@ -217,7 +220,8 @@ static int copy_to_pool(struct bp_buffer *buffer)
  */
 int bp_buffer_restore(struct bp_buffer *buffer, u64 deadline_ns)
 {
-	unsigned long give_up = jiffies + IO_PATIENCE;
+	unsigned long give_up = jiffies + BP_IO_PATIENCE;
+	unsigned int tries = 0;
 	ktime_t nap = 0;
 	int err;
 
@@ -229,7 +233,9 @@ int bp_buffer_restore(struct bp_buffer *buffer, u64 deadline_ns)
 		mutex_unlock(&buffer->lock);
 		if (err != -EBUSY || (!deadline_ns && time_after(jiffies, give_up)))
 			break;
-		bp_shmem_drain_cpus();
+		/* That disturbs every CPU, so do it ever more rarely during a long wait. */
+		if (is_power_of_2(++tries))
+			bp_shmem_drain_cpus();
 		err = bp_nap(deadline_ns, &nap);
 	} while (!err);
 

@@ -4,6 +4,9 @@
 
 #include "buffer/buffer.h"
 
+/* A pin may be io_uring's, and never end, so a hold without a deadline gives up after this. */
+#define BP_IO_PATIENCE	(10 * HZ)
+
 bool bp_pool_can_evict(const struct bp_pool *pool);
 int bp_evictable_check(const struct bp_pool *pool);
 int bp_evictable_init(struct bp_buffer *buffer, const struct bp_request *request);

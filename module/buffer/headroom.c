@@ -14,6 +14,7 @@
 #include <linux/swap.h>
 
 #include "buffer/headroom.h"
+#include "compat.h"
 
 static u32 to_headroom(s64 pages)
 {
@@ -89,7 +90,7 @@ u32 bp_headroom_of_cgroup(struct mem_cgroup *memcg, enum bp_margin margin)
 }
 
 /*
- * Call this for each MEMCG_CHARGE_BATCH pages that are charged to @memcg. The kernel
+ * Call this after at most BP_CHARGE_BATCH pages have been charged to @memcg. The kernel
  * has a task reclaim only its own cgroup down to memory.high, so a stranger's charges
  * would leave the owner over it. This is the work that it queues for interrupts.
  */
@@ -98,7 +99,7 @@ void bp_headroom_enforce_high(struct mem_cgroup *memcg)
 	for (; memcg; memcg = parent_mem_cgroup(memcg)) {
 		if (page_counter_read(&memcg->memory) <= READ_ONCE(memcg->memory.high))
 			continue;
-		schedule_work(&memcg->high_work);
+		queue_work(bp_unbound_wq, &memcg->high_work);
 		flush_work(&memcg->high_work);
 	}
 }

@@ -13,7 +13,7 @@ struct bp_buffer;
  * @buffer_flags: its BUDDYPOOL_IOC_BUFFER_*
  * @record_flags: its BUDDYPOOL_IOC_RECORD_*
  * @check: says why a pool cannot have such a buffer, or returns 0
- * @init: sets up a buffer that is in BP_NEW
+ * @init: sets up a buffer that is in BP_NEW, and takes it to BP_RESIDENT
  * @mmap: maps it, in a VMA that has been checked
  * @move: copies it to another offset, under its lock; false if that place is not free
  * @evict: copies it to shmem, under its lock

@@ -294,9 +294,9 @@ static bool claim_buffer(struct bp_lease *lease)
 }
 
 /*
- * Only a buffer that is not mapped shows its pins. If it stays after all, it faults
- * in again, as does any other that has the same offsets since the count wrapped.
- * It is then skipped for the rest of the round.
+ * Only a buffer that is not mapped shows its pins. If it stays after all, it faults in
+ * again, and is skipped for the rest of the round. Once next_pgoff has wrapped, another
+ * buffer may share these offsets. That one is unmapped too, and also faults in again.
  */
 static bool take_lease(struct bp_lease *lease, struct bp_misses *misses)
 {

@@ -44,7 +44,10 @@ static vm_fault_t fault_in_pool(struct bp_buffer *buffer, struct vm_fault *vmf)
 	return result;
 }
 
-/* The core would map a huge page whole, and never give it back from such a mapping. */
+/*
+ * Insert the one page ourselves. Given vmf->page, the MM could map a whole huge page by
+ * its PMD, and would not drop that page's reference when it unmaps a VM_MIXEDMAP VMA.
+ */
 static vm_fault_t fault_in_shmem(struct bp_buffer *buffer, struct vm_fault *vmf)
 {
 	struct page *page = bp_shmem_get_page(buffer, vmf->pgoff, 0);
@@ -113,7 +116,7 @@ void bp_movable_leave_place(struct bp_buffer *buffer)
 {
 	bp_shmem_unmap(buffer);
 	bp_kmap_close(&buffer->pool->region, &(struct bp_kmap){ .vaddr = buffer->vaddr });
-	buffer->vaddr = NULL;
+	WRITE_ONCE(buffer->vaddr, NULL);
 	bp_buffer_flush_caches(buffer, 0, bp_buffer_size(buffer));
 }
 

@@ -18,7 +18,7 @@
 #include "region/kmap.h"
 
 #define PASS_GFP	(GFP_KERNEL | BP_GFP_NO_KILL)
-/* After so many passes, a plan also reserves the holes that it moves buffers to. */
+/* After so many stale plans, the next also reserves the holes that it moves buffers to. */
 #define NARROW_PASSES	8
 
 /*
@@ -244,7 +244,7 @@ static int prepare_for_plan(struct bp_pass *pass, const struct buddy_plan *plan)
 		return 0;
 	/* Other requests may take each hole just before we move a buffer there, for ever. */
 	for (action = plan->actions; action < plan->actions + plan->count; action++) {
-		if (pass->earlier >= NARROW_PASSES && action->remedy == BUDDY_MOVE) {
+		if (pass->stale >= NARROW_PASSES && action->remedy == BUDDY_MOVE) {
 			stretch.start = min(stretch.start, action->to);
 			stretch.end = max(stretch.end, action->to + action->pages);
 		}

@@ -10,14 +10,14 @@
  * @attempt: the request that needs room, which holds &bp_pool.reclaim_lock
  * @misses: receives what has gone wrong
  * @reserves: other requests are to be kept out of the plan's stretch
- * @earlier: how many passes the request has had before
+ * @stale: how many of the request's plans have gone stale
  * @obstacle_sum: after BP_NO_ROOM, a checksum of what is in the way; never 0
  */
 struct bp_pass {
 	struct bp_attempt *attempt;
 	struct bp_misses *misses;
 	bool reserves;
-	u32 earlier;
+	u32 stale;
 	u32 obstacle_sum;
 };
 

@@ -16,7 +16,8 @@
  * One request at a time plans, under reclaim_lock. Each plan and its execution is a pass.
  * Before a pass touches a buffer, it reserves the stretch of pages that it will clear.
  * Other requests go on meanwhile and are placed around the stretch; only one that finds
- * no room there queues for the lock. Each wait for another task ends at the deadline.
+ * no room there queues for the lock. The waits for that lock, for a buffer and for room
+ * end at the deadline. A request's own copying and zeroing are not cut short.
  *
  * The pool does not stand still for a plan, so a pass can miss: a buffer has been held or
  * pinned, or a hole has been taken. The buffer is then skipped for the rest of the round,
@@ -48,7 +49,7 @@
 /* The worker reserves nothing, so allocations can spoil its plan any number of times. */
 #define WORKER_PASSES	32
 
-/* Ends the skipping of buffers. A new extent has been skipped in round 0. */
+/* Ends the skipping of buffers. Never use round 0, which is the initial value of skipped_in. */
 static void start_round(struct bp_goal *goal)
 {
 	struct bp_pool *pool = goal->attempt.pool;
@@ -86,6 +87,7 @@ static enum bp_outcome start_reclaiming(struct bp_goal *goal)
 
 	if (!err) {
 		attempt->reclaiming = true;
+		goal->stale = 0;
 		goal->rounds = 0;
 		goal->obstacle_sum = 0;
 		start_round(goal);
@@ -93,13 +95,29 @@ static enum bp_outcome start_reclaiming(struct bp_goal *goal)
 	return after_wait(attempt, err);
 }
 
+/* A request that cannot plan has the worker do that, so that its next try finds the room. */
+static void queue_taker(const struct bp_attempt *attempt)
+{
+	struct bp_pool *pool = attempt->pool;
+	unsigned long flags = bp_pool_lock_irqsave(pool);
+
+	if (pool->nr_leases) {
+		pool->taker_size = attempt->request->size;
+		pool->taker_align = attempt->request->align;
+		queue_work(bp_unbound_wq, &pool->taker);
+	}
+	bp_pool_unlock_irqrestore(pool, flags);
+}
+
 /* Memory whose pins have just ended is free, whether or not the reaper has seen that. */
 static enum bp_outcome reap_for_goal(struct bp_goal *goal)
 {
 	struct bp_attempt *attempt = &goal->attempt;
 
-	if (!gfpflags_allow_blocking(attempt->request->gfp))
+	if (!gfpflags_allow_blocking(attempt->request->gfp)) {
+		queue_taker(attempt);
 		return bp_attempt_fail(attempt, -EAGAIN);
+	}
 	stop_reclaiming(attempt);
 	attempt->remedies = goal->remedies & ~BP_REAP;
 	return after_wait(attempt, bp_reap(attempt->pool, attempt->request->deadline_ns));
@@ -150,7 +168,7 @@ static enum bp_outcome make_room(struct bp_goal *goal)
 		.attempt = attempt,
 		.misses = &goal->misses,
 		.reserves = !goal->max_passes,
-		.earlier = goal->passes++,
+		.stale = goal->stale,
 	};
 	enum bp_outcome outcome = bp_pass_run(&pass);
 
@@ -158,12 +176,13 @@ static enum bp_outcome make_room(struct bp_goal *goal)
 		return after_wait(attempt, attempt->err);
 	if (fatal_signal_pending(current))
 		return bp_attempt_fail(attempt, -EINTR);
+	goal->stale += outcome == BP_RETRY;
 	if (goal->max_passes)
-		return outcome == BP_RETRY && goal->passes < goal->max_passes ? BP_RETRY : BP_DONE;
+		return outcome == BP_RETRY && goal->stale < goal->max_passes ? BP_RETRY : BP_DONE;
 	if (outcome == BP_NO_ROOM)
 		return weigh_verdict(goal, pass.obstacle_sum);
 	/* Other tasks can spoil any number of plans, but must not keep us past the deadline. */
-	if (outcome == BP_RETRY && bp_time_left(attempt->request->deadline_ns) <= 0)
+	if (bp_time_left(attempt->request->deadline_ns) <= 0)
 		attempt->remedies = 0;
 	return BP_RETRY;
 }
@@ -176,20 +195,6 @@ static enum bp_outcome take_own_idle(struct bp_goal *goal)
 				&goal->misses))
 		return BP_RETRY;
 	return weigh_verdict(goal, 0);
-}
-
-/* A request that cannot plan has the worker do that, so that its next try finds the room. */
-static void queue_taker(const struct bp_attempt *attempt)
-{
-	struct bp_pool *pool = attempt->pool;
-	unsigned long flags = bp_pool_lock_irqsave(pool);
-
-	if (pool->nr_leases) {
-		pool->taker_size = attempt->request->size;
-		pool->taker_align = attempt->request->align;
-		queue_work(bp_unbound_wq, &pool->taker);
-	}
-	bp_pool_unlock_irqrestore(pool, flags);
 }
 
 /* Not inline, so that the usual allocation does not pay for its stack frame. */

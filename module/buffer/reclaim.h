@@ -9,10 +9,10 @@
  * struct bp_goal - what the reclaim loop is to reach
  * @attempt: the caller fills in the pool, the extent, the request, and whether it resizes
  * @try: tries to reach the goal as the pool now is; NULL stands for bp_pool_place()
- * @max_passes: after so many plans the loop gives up; 0 for no limit
+ * @max_passes: after so many stale plans the loop gives up; 0 for no limit
  *
  * @remedies: all that the request may use
- * @passes: how many plans have been carried out or have gone stale
+ * @stale: how many plans have gone stale since the lock was taken
  * @rounds: how often a refusal has been doubted since the lock was taken
  * @naps: how often the request has waited for page references to end
  * @nap: the length of the last such wait
@@ -30,7 +30,7 @@ struct bp_goal {
 	u8 remedies;
 	u8 rounds;
 	u8 naps;
-	u32 passes;
+	u32 stale;
 	ktime_t nap;
 	u32 obstacle_sum;
 	unsigned long seen;

@@ -94,6 +94,7 @@ static struct bp_attempt attempt_for(struct bp_buffer *buffer, struct bp_request
  */
 static int bring_back(struct bp_buffer *buffer, struct bp_request *request)
 {
+	unsigned long give_up = jiffies + BP_IO_PATIENCE;
 	int err;
 
 	do {
@@ -105,8 +106,12 @@ static int bring_back(struct bp_buffer *buffer, struct bp_request *request)
 		if (goal.attempt.found == BP_EVICTED)
 			return bp_pool_finish_placing(&goal.attempt) ?:
 			       bp_buffer_restore(buffer, request->deadline_ns);
+		/* The other hold copies under the lock, and waits for I/O outside it. */
+		if (!request->deadline_ns && time_after(jiffies, give_up) &&
+		    !mutex_is_locked(&buffer->lock))
+			return -EBUSY;
 		err = bp_wait_for_change(buffer->pool, goal.attempt.changes, request->deadline_ns,
-					 KTIME_MAX);
+					 NSEC_PER_SEC);
 	} while (!err);
 	return err;
 }

@@ -71,8 +71,9 @@ void bp_shmem_unmap(struct bp_buffer *buffer)
 }
 
 /*
- * shmem commits memory for a file's size when it creates it, and returns i_size
- * when it deletes it. So a passing file can take or return the difference for ours.
+ * shmem commits memory for a file's size when it creates it, and returns i_size when it
+ * deletes it. To change our file's size, create a temporary file that commits any growth,
+ * and before dropping it, set its i_size to what is to be returned.
  * vfs_truncate() would do as much, but sends SIGXFSZ to a caller with RLIMIT_FSIZE.
  */
 static bool set_committed_size(struct bp_buffer *buffer, loff_t size)
@@ -80,18 +81,18 @@ static bool set_committed_size(struct bp_buffer *buffer, loff_t size)
 	struct inode *inode = bp_shmem_mapping(buffer)->host;
 	loff_t more = size - i_size_read(inode);
 	struct bp_charging saved;
-	struct file *passing;
+	struct file *temporary;
 
 	if (!more)
 		return true;
 	saved = bp_charge_to(bp_to_movable(buffer)->memcg);
-	passing = bp_shmem_file_setup(KBUILD_MODNAME, max_t(loff_t, more, 0));
+	temporary = bp_shmem_file_setup(KBUILD_MODNAME, max_t(loff_t, more, 0));
 	bp_charge_end(saved);
-	if (IS_ERR(passing))
+	if (IS_ERR(temporary))
 		return false;
-	i_size_write(file_inode(passing), max_t(loff_t, -more, 0));
+	i_size_write(file_inode(temporary), max_t(loff_t, -more, 0));
 	i_size_write(inode, size);
-	fput(passing);
+	fput(temporary);
 	return true;
 }
 

@@ -315,7 +315,7 @@ bool bp_handle_peek(struct bp_handles *handles, u64 *pgoff, struct bp_record *re
 	else if (handle && !handle->hidden)
 		bp_buffer_get_record(handle->buffer, record);
 	if (handle)
-		*pgoff = offsets(handle).end;
+		*pgoff = handle_offsets(handle).end;
 	spin_unlock(&handles->lock);
 	return handle;
 }

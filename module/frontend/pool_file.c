@@ -17,6 +17,8 @@
 #include "pool/registry.h"
 #include "region/bar.h"
 
+#define MAX_TABLES	16
+
 static int mmap_lease(struct bp_handles *handles, u64 id, struct vm_area_struct *vma)
 {
 	struct bp_lease *lease = bp_handle_get_lease(handles, id);
@@ -126,16 +128,25 @@ static int is_same(const void *wanted, struct file *file, unsigned int fd)
 	return file == wanted;
 }
 
-/* Each thread may have a table of its own. One that exits clears its pointer before it flushes. */
+/*
+ * Each thread may have a table of its own. One that exits clears its pointer before it
+ * flushes. Tables can be huge, so give up after a few; the holds then end with the process.
+ */
 static bool process_has_descriptor(struct file *file)
 {
+	const struct files_struct *last = NULL;
 	struct task_struct *thread;
+	unsigned int tables = 0;
 	bool found = false;
 
 	rcu_read_lock();
 	for_each_thread(current, thread) {
 		task_lock(thread);
-		found = iterate_fd(thread->files, 0, is_same, file);
+		if (thread->files && thread->files != last) {
+			last = thread->files;
+			found = ++tables > MAX_TABLES ||
+				iterate_fd(thread->files, 0, is_same, file);
+		}
 		task_unlock(thread);
 		if (found)
 			break;

@@ -60,7 +60,7 @@ static int reply_with_handle(struct bp_call *call, struct bp_grant *grant,
 	err = grant->leased ? bp_handle_add_lease(handles, grant, call->file) :
 			      bp_handle_add(handles, grant);
 	if (!err) {
-		*out = describe(grant);
+		*out = describe_grant(grant);
 		err = bp_call_reply(call);
 		if (err)
 			bp_handle_remove(handles, &grant->id, 1);

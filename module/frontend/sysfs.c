@@ -21,36 +21,34 @@ static ssize_t stat_show(struct device *dev, struct device_attribute *attr, char
 	return sysfs_emit(buf, "%llu\n", *(u64 *)((void *)&stats + offset));
 }
 
-#define MEMBER_ATTR(file, member)					\
+#define STAT_ATTR(file, member)						\
 	struct stat_attribute stat_##file = {				\
 		.attr.attr = { .name = #file, .mode = 0444 },		\
 		.attr.show = stat_show,					\
 		.offset = offsetof(struct bp_stats, member),		\
 	}
-#define STAT_ATTR(file)		MEMBER_ATTR(file, file)
-#define COUNT_ATTR(file)	MEMBER_ATTR(file, counts.file)
 
-static STAT_ATTR(size);
-static STAT_ATTR(free);
-static STAT_ATTR(largest_free);
-static STAT_ATTR(dirty);
-static STAT_ATTR(peak);
-static COUNT_ATTR(quarantined);
-static COUNT_ATTR(buffers);
-static COUNT_ATTR(takes);
-static COUNT_ATTR(taken_bytes);
-static COUNT_ATTR(movable);
-static COUNT_ATTR(held);
-static COUNT_ATTR(evicted);
-static COUNT_ATTR(moves);
-static COUNT_ATTR(moved_bytes);
-static COUNT_ATTR(evictions);
-static COUNT_ATTR(evicted_bytes);
-static COUNT_ATTR(evictions_refused_cgroup);
-static COUNT_ATTR(evictions_refused_memory);
-static MEMBER_ATTR(failed_full, counts.failures[BUDDYPOOL_IOC_CAUSE_FULL]);
-static MEMBER_ATTR(failed_fragmented, counts.failures[BUDDYPOOL_IOC_CAUSE_FRAGMENTED]);
-static MEMBER_ATTR(failed_quota, counts.failures[BUDDYPOOL_IOC_CAUSE_QUOTA]);
+static STAT_ATTR(size, size);
+static STAT_ATTR(free, free);
+static STAT_ATTR(largest_free, largest_free);
+static STAT_ATTR(dirty, dirty);
+static STAT_ATTR(peak, peak);
+static STAT_ATTR(quarantined, counts.quarantined);
+static STAT_ATTR(buffers, counts.buffers);
+static STAT_ATTR(takes, counts.takes);
+static STAT_ATTR(taken_bytes, counts.taken_bytes);
+static STAT_ATTR(movable, counts.movable);
+static STAT_ATTR(held, counts.held);
+static STAT_ATTR(evicted, counts.evicted);
+static STAT_ATTR(moves, counts.moves);
+static STAT_ATTR(moved_bytes, counts.moved_bytes);
+static STAT_ATTR(evictions, counts.evictions);
+static STAT_ATTR(evicted_bytes, counts.evicted_bytes);
+static STAT_ATTR(evictions_refused_cgroup, counts.evictions_refused_cgroup);
+static STAT_ATTR(evictions_refused_memory, counts.evictions_refused_memory);
+static STAT_ATTR(failed_full, counts.failures[BUDDYPOOL_IOC_CAUSE_FULL]);
+static STAT_ATTR(failed_fragmented, counts.failures[BUDDYPOOL_IOC_CAUSE_FRAGMENTED]);
+static STAT_ATTR(failed_quota, counts.failures[BUDDYPOOL_IOC_CAUSE_QUOTA]);
 
 static ssize_t idle_show(struct device *dev, struct device_attribute *attr, char *buf)
 {

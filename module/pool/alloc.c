@@ -250,7 +250,7 @@ enum bp_outcome bp_pool_place(struct bp_attempt *attempt)
 	return outcome;
 }
 
-/* Zeroes the extent's new pages. After a failure, it is in the state that it was found in. */
+/* Zeroes the extent's new pages. After a failure, it is back in BP_FREE or BP_EVICTED. */
 int bp_pool_finish_placing(struct bp_attempt *attempt)
 {
 	struct bp_pool *pool = attempt->pool;

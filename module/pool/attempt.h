@@ -46,7 +46,7 @@ enum bp_outcome {
 	BP_NO_ROOM,
 };
 
-/* The remedies for a refusal are the planner's three, and these two. */
+/* The remedies for a refusal: taking, evicting and moving, which need a plan; reaping; waiting. */
 #define BP_PLANNED	(BUDDY_TAKE | BUDDY_EVICT | BUDDY_MOVE)
 #define BP_REAP		BIT(3)
 #define BP_WAIT		BIT(4)

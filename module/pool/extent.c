@@ -15,7 +15,10 @@
  * A fixed extent goes straight to RESIDENT, so that the usual allocation locks only once.
  * A RESIDENT one must not be held as it goes to MOVING or EVICTED. Those two steps, and
  * the ones from MOVING and RESTORING to RESIDENT, also need the buffer's lock, under
- * which a fault finds out where the data is.
+ * which a fault finds out where the data is. A fault treats EVICTED and RESTORING alike.
+ *
+ * An allocation or a restore that fails goes back to FREE or EVICTED. Nothing goes from
+ * EVICTED to DYING: such a buffer has no pin, no kmap and no BAR, and so is freed at once.
  */
 static const u8 next_states[] = {
 	[BP_FREE]	= TO(NEW) | TO(RESIDENT),
@@ -93,7 +96,7 @@ void bp_extent_touch(struct bp_pool *pool, struct bp_extent *extent)
 		list_add_tail(&extent->lru, &pool->lru);
 }
 
-/* Half of the range of an offset leaves room for the pages that follow it. */
+/* Keeps map_pgoff at or below LONG_MAX, so that adding the buffer's pages cannot wrap vm_pgoff. */
 static void number_pages(struct bp_pool *pool, struct bp_record *record)
 {
 	record->map_pgoff = pool->next_pgoff & min_t(u64, LONG_MAX, BIT_ULL(40) - 1);

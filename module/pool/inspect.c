@@ -162,7 +162,7 @@ static u32 describe_next(struct bp_pool *pool, u64 *page, struct buddy_layout *l
  */
 u32 bp_pool_describe(struct bp_pool *pool, u64 anchor, u64 window, struct buddy_layout *layout)
 {
-	/* Each reclaimable extent may have a fixed item beside it, so go back only a quarter. */
+	/* Fixed items use up the window too. If it ends before @anchor, a wider one will follow. */
 	u64 page = step_back(pool, anchor, window / 4);
 	u32 obstacles = 0;
 

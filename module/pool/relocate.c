@@ -49,7 +49,7 @@ void bp_pool_end_move(struct bp_pool *pool, struct bp_extent *extent, size_t to)
 	bp_pool_unlock(pool);
 }
 
-/* Frees the pages of an extent whose data is in shmem. It stays in its owner's quota. */
+/* Frees an extent's pages after an eviction or a failed restore. It stays in its owner's quota. */
 void bp_pool_evict(struct bp_pool *pool, struct bp_extent *extent)
 {
 	size_t unmarked = bp_zero_mark_most(pool, &extent->record);

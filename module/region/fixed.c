@@ -16,7 +16,7 @@
 /* A 32-bit kernel has some 200 MiB of addresses for all such mappings. */
 #define MOST_KEPT_MAPPED	(BITS_PER_LONG == 32 ? SZ_16M : SIZE_MAX)
 
-/* /proc/iomem is the one kmap of the resource tree that a module can read safely. */
+/* /proc/iomem is the one view of the resource tree that a module can read safely. */
 static void find_holder(const struct bp_config *config, char holder[HOLDER_SIZE])
 {
 	struct file *file = filp_open("/proc/iomem", O_RDONLY, 0);

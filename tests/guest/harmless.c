@@ -114,14 +114,16 @@ TEST(harmless, another_owners_buffer_leaves_instead)
 	CHECK_EQ(pool_stat("evicted"), MIB(48));
 }
 
-static void check_page_cache_gives_way(const char *limit)
+static void check_page_cache_gives_way(const char *limit, size_t size)
 {
 	static char block[KIB(256)];
 	struct buddypool *pool = start_evicting("size=12M");
 	const char *group = limited_group(limit, "32M");
-	struct buddypool_buf *buf = filled_in(group, pool, MIB(12), 1);
+	struct buddypool_buf *buf = filled_in(group, pool, size, 1);
 	int disk = (close(open_disk()), open(DISK, O_RDONLY));
 
+	while (pool_stat("free"))
+		filled_in(group, pool, size, 1);
 	group_join(group);
 	for (uint64_t done = 0; done < MIB(40); done += sizeof(block))
 		CHECK_EQ(read(disk, block, sizeof(block)), sizeof(block));
@@ -134,12 +136,17 @@ static void check_page_cache_gives_way(const char *limit)
 
 TEST(harmless, page_cache_gives_way_at_memory_max)
 {
-	check_page_cache_gives_way("memory.max");
+	check_page_cache_gives_way("memory.max", MIB(12));
 }
 
 TEST(harmless, page_cache_gives_way_at_memory_high)
 {
-	check_page_cache_gives_way("memory.high");
+	check_page_cache_gives_way("memory.high", MIB(12));
+}
+
+TEST(harmless, and_also_to_many_small_buffers)
+{
+	check_page_cache_gives_way("memory.high", KIB(64));
 }
 
 TEST(harmless, memory_high_throttles_nobody)

@@ -1,5 +1,7 @@
 // SPDX-License-Identifier: MIT
 /* The choice of moves, evictions and takes. */
+#include <stdlib.h>
+
 #include "room_model.h"
 #include "test.h"
 
@@ -230,6 +232,28 @@ TEST(room, a_part_of_a_pool_moves_only_if_the_pool_is_large)
 	model.layout.total++;
 	CHECK(room_model_plan(&model, 2, 1, ANY));
 	check_map(&model, "..A");
+}
+
+/* Half of the pages are free, and of no use. Evicting one buffer for each try would take minutes. */
+TEST(room, alignments_that_waste_the_holes_cost_few_evictions_too_many)
+{
+	const u32 count = 32768;
+	struct buddy_layout layout = { .region = { 0, 2ULL * count }, .count = count };
+	struct buddy_goal goal = { .pages = count, .align = 1, .remedies = ANY };
+	struct buddy_plan *plan = malloc(buddy_plan_size(count));
+	u32 evictions = 0;
+
+	layout.items = calloc(count, sizeof(*layout.items));
+	for (u32 i = 0; i < count; i++)
+		layout.items[i] = (struct buddy_item){
+			.offset = 2 * i, .pages = 1, .align_order = 1, .mobility = BUDDY_EVICTABLE
+		};
+	CHECK(buddy_plan(&layout, &goal, plan));
+	for (u32 i = 0; i < plan->count; i++)
+		evictions += plan->actions[i].remedy == BUDDY_EVICT;
+	CHECK(evictions > count / 2 && evictions <= count / 2 + count / 8);
+	free(layout.items);
+	free(plan);
 }
 
 TEST(room, growth_pulls_down_and_pushes_up)

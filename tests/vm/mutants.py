@@ -191,7 +191,8 @@ MUTANTS = [
     tight_mutant("a_fork_is_waited_for", "buffer/lease.c", "misses->refs_may_end = true;", "{}",
                  "reclaim.a_brief_reference_is_no_obstacle"),
     Mutant("the_lock_is_dropped_in_a_walk", "pool/inspect.c",
-           "\t\tbp_pool_unlock(pool);\n\t\tif (record.id)\n\t\t\terr = visit(&record, arg);\n\t\tcond_resched();\n\t\tbp_pool_lock(pool);",
+           "\t\tbp_pool_unlock(pool);\n\t\tif (record.id)\n"
+           "\t\t\terr = visit(&record, arg);\n\t\tcond_resched();\n\t\tbp_pool_lock(pool);",
            "", "latency.listings_and_the_quarantine_take_one_buffer_at_a_time"),
     cache_mutant("no_invalidation_under_a_mapping", "buffer/copy.c",
                  "must_sync && !atomic_read(&buffer->nr_mappings)", "must_sync",

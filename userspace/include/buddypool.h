@@ -257,7 +257,7 @@ int buddypool_export(struct buddypool_buf *buf, unsigned int flags);
 /* The buffer behind one of the pool's own dma-bufs. @fd stays the caller's. */
 struct buddypool_buf *buddypool_import(struct buddypool *pool, int fd);
 
-/* Recyclers: buffers that are used again with no system call, and that starve nobody meanwhile */
+/* Recyclers: buffers that are used again with no system call, and taken back while idle */
 
 struct buddypool_recycler_opts {
 	size_t size; /* sizeof(struct buddypool_recycler_opts) */

@@ -43,6 +43,7 @@ typedef long long s64;
 #define __ffs __ffs64
 #define __fls __fls64
 #define __fls64 ilog2
+#define cond_resched() ((void)0)
 #define likely(condition) __builtin_expect(!!(condition), 1)
 #define unlikely(condition) __builtin_expect(!!(condition), 0)
 
