@@ -5,11 +5,10 @@
 #include "buddy/buddy.c"
 #include "buddy/check.c"
 #include "buddy/classic.c"
-#include "buddy/evict.c"
+#include "buddy/compact.c"
 #include "buddy/exact.c"
-#include "buddy/idle.c"
-#include "buddy/room.c"
 #include "buddy/runs.c"
+#include "buddy/victims.c"
 #include "../../module/size.c"
 
 MODULE_DESCRIPTION("KUnit suites for buddypool");
