@@ -54,9 +54,23 @@ uint64_t number_after(const char *folder, const char *file, const char *key)
 	return strtoull(at + strlen(key), NULL, 10);
 }
 
+/* Since the first call. The kernels that we build count no such events, so this reads the log. */
 uint64_t oom_kills(void)
 {
-	return number_after("/proc/", "vmstat", "oom_kill ");
+	static uint64_t kills;
+	static int log;
+	char record[2048];
+	ssize_t len;
+
+	if (!log) {
+		log = open("/dev/kmsg", O_RDONLY | O_NONBLOCK);
+		CHECK(log > 0 && !lseek(log, 0, SEEK_END));
+	}
+	/* Records that were overwritten may have told of a kill. */
+	while ((len = read(log, record, sizeof(record))) > 0)
+		kills += !!memmem(record, len, "Killed process", strlen("Killed process"));
+	CHECK_EQ(errno, EAGAIN);
+	return kills;
 }
 
 struct buddypool_buf *filled_in(const char *group, struct buddypool *pool, size_t size,

@@ -221,7 +221,7 @@ static int destroy_pool(void)
 	return err;
 }
 
-TEST(faults, creating_and_destroying)
+TEST(setup_faults, creating_and_destroying)
 {
 	load("size=0");
 	control = open(CONTROL, O_RDWR);
@@ -249,7 +249,7 @@ static void check_unloaded(void)
 	check_no_pool();
 }
 
-TEST(faults, loading)
+TEST(setup_faults, loading)
 {
 	load("size=0");
 	CHECK_EQ(rmmod("buddypool"), 0);

@@ -107,7 +107,7 @@ static void check_no_nodes(void)
 	CHECK_SOON(!pool_stat("buffers"));
 }
 
-TEST(faults, loading_u_dma_buf)
+TEST(setup_faults, loading_u_dma_buf)
 {
 	load("size=4M");
 	enable_injection();

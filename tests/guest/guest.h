@@ -72,6 +72,8 @@ struct gate {
 struct gate gate_new(void);
 void gate_open(struct gate gate);
 void gate_wait(struct gate gate);
+/* Only programs for which Debian has Jansson have it. */
+bool has_buddyctl(void);
 /* Has buddyctl record pool0 to /tmp/trace, and returns once it listens. */
 pid_t start_recorder(char *buffer);
 bool is_present(const void *mapped);

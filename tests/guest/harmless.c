@@ -7,6 +7,7 @@
 #include "kernel.h"
 #include "moving.h"
 #include "shell.h"
+#include "shortage.h"
 
 #define HUGE_SHMEM "/sys/kernel/mm/transparent_hugepage/shmem_enabled"
 
@@ -19,11 +20,6 @@ static const char *limited_group(const char *limit, const char *value)
 
 	group_set(group, limit, value);
 	return group;
-}
-
-static uint64_t meminfo(const char *key)
-{
-	return KIB(number_after("/proc/", "meminfo", key));
 }
 
 static void check_obstacle(uint64_t obstacle, const char *words)
@@ -79,6 +75,8 @@ TEST(harmless, an_owner_that_has_no_room_lives)
 	CHECK(holds_only(buf, 1));
 
 	CHECK(pool_stat("evictions_refused_cgroup") >= 20);
+	if (!has_buddyctl())
+		return;
 	CHECK_HAS(shell(0, "buddyctl status"), "Not evicted: cgroup limit");
 	CHECK_HAS(shell(0, "buddyctl doctor || true"), "the owner's cgroup had no room");
 }
@@ -299,7 +297,8 @@ TEST(harmless, evicting_stops_while_the_machine_has_room)
 	       (unsigned long long)got >> 20, (unsigned long long)meminfo("MemAvailable:") >> 20,
 	       (unsigned long long)total >> 20);
 	CHECK(meminfo("MemAvailable:") < total / 4);
-	CHECK_HAS(shell(0, "buddyctl doctor || true"), "the machine was short of memory");
+	if (has_buddyctl())
+		CHECK_HAS(shell(0, "buddyctl doctor || true"), "the machine was short of memory");
 	CHECK_EQ(oom_kills(), kills);
 	kill(bystander, SIGKILL);
 	test_wait(bystander);

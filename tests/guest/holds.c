@@ -132,6 +132,7 @@ TEST(holds, a_pool_tells_which_kinds_it_has)
 	struct buddypool_create_opts on_bar = { sizeof(on_bar), .flags = BUDDYPOOL_AT_BASE };
 
 	check_kinds(start_library("size=1M"));
+	CHECK_EQ(write_text(PCI IVSHMEM "/enable", "1"), 0);
 	on_bar.base = ivshmem_base();
 	check_kinds(create("uncached", MIB(4), &on_bar));
 }

@@ -353,13 +353,14 @@ TEST(movable, a_pool_on_a_bar)
 	CHECK_ERRNO(fcntl(buddypool_export(bufs[0], 0), F_GET_SEALS), EINVAL);
 }
 
+/* It reads, because 32-bit ARM takes a fault of its own to mark each page as dirty. */
 static long faults_to_touch(volatile char *memory, size_t size, bool backwards)
 {
 	struct rusage before, after;
 
 	getrusage(RUSAGE_SELF, &before);
 	for (size_t at = 0; at < size; at += PAGE)
-		memory[backwards ? size - 1 - at : at] = 1;
+		CHECK(!memory[backwards ? size - 1 - at : at]);
 	getrusage(RUSAGE_SELF, &after);
 	return after.ru_minflt - before.ru_minflt;
 }

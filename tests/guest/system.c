@@ -173,10 +173,17 @@ bool all_bytes_are(const void *memory, size_t size, unsigned char value)
 	return true;
 }
 
+bool has_buddyctl(void)
+{
+	return !access("/bin/buddyctl", X_OK);
+}
+
 pid_t start_recorder(char *buffer)
 {
 	pid_t recorder;
 
+	if (!has_buddyctl())
+		test_skip("these programs have no buddyctl");
 	unlink("/tmp/trace");
 	recorder = test_fork();
 	if (!recorder)

@@ -82,7 +82,7 @@ static void record_step(struct event_writer *writer, const struct trace_step *st
 	char line[256];
 
 	snprintf(line, sizeof(line),
-		 "buddypool_%s: pool=p seq=1 id=%u size=%llu align=%llu offset=%llu mobility=%d\n",
+		 "buddypool_%s: pool=p seq=1 id=%u size=%llu align=%llu offset=%llu freedom=%d\n",
 		 is_alloc ? "alloc" : name, step->slot, step->bytes,
 		 is_alloc ? page_size << step->align_order : 0, step->recorded,
 		 is_alloc ? step->mobility : 0);

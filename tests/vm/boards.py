@@ -35,7 +35,7 @@ class Board:
     overlay: str = ""  # a file of nodes to add to the device tree
     blobs: tuple[str, ...] = ()  # overlays for its tests to apply
     high: bool = False  # some of the RAM must be above 4 GiB
-    starved: bool = False  # allocations are made to fail, and the kernel may say so
+    starved: bool = False  # allocations fail or kill on purpose, and the kernel may say so
     parallel: bool = False  # an emulated PC's CPUs run at the same time; see guest.threads()
     patched: bool = False  # kprobes put breakpoints into the kernel's text, so it has one CPU
     reboots: bool = False  # its tests reboot it, and the job then starts again

@@ -20,7 +20,8 @@ KERNEL_REPORT = re.compile(
     r"WARNING:|BUG:|Oops|Internal error:|Kernel panic|UBSAN:|Call [Tt]race:|^unreferenced object"
     r"|DMA-API: .*(device driver|exceeded|disabling|overlapping)|DMAR: .*fault")
 OUT_OF_MEMORY = re.compile(
-    r"(vmalloc error|allocation failure|allocation failed).*\nCPU: .*\n(.*\n)?Call Trace:")
+    r"(vmalloc error|allocation failure|allocation failed|invoked oom-killer).*\nCPU: .*\n"
+    r"(.*\n){0,2}Call [Tt]race:")
 OOPS = re.compile(r"^Internal error: .*?^---\[ end trace", re.DOTALL | re.MULTILINE)
 FINISHED = re.compile(r"guest finished with status (\d+)")
 
@@ -162,7 +163,8 @@ def command(kernel: Kernel, board: Board, work: Path) -> list[str]:
 
 
 def judge(outcome: Outcome, board: Board) -> None:
-    console = "\n".join(outcome.lines)
+    """What follows the job is the kernel's shutdown, where NVMe draws lockdep reports itself."""
+    console = re.sub(rf"({FINISHED.pattern}).*", r"\1", "\n".join(outcome.lines), flags=re.DOTALL)
     if board.oopses:
         console = OOPS.sub("", console, board.oopses)
     if board.starved:
