@@ -18,6 +18,7 @@
 #include <linux/rbtree.h>
 #include <linux/sched/mm.h>
 #include <linux/shmem_fs.h>
+#include <linux/slab.h>
 #include <linux/swiotlb.h>
 #include <linux/syscore_ops.h>
 
@@ -318,9 +319,52 @@ static inline void bp_charge_end(struct bp_charging saved)
 
 /* The third argument of alloc_contig_range(), where the old value still compiles. */
 #ifdef ACR_FLAGS_NONE
-#define BP_CONTIG_ORDINARY	ACR_FLAGS_NONE
+#define BP_CONTIG_MODE(cma)	((cma) ? ACR_FLAGS_CMA : ACR_FLAGS_NONE)
+#elif defined(CONFIG_CMA)
+#define BP_CONTIG_MODE(cma)	((cma) ? MIGRATE_CMA : MIGRATE_MOVABLE)
 #else
-#define BP_CONTIG_ORDINARY	MIGRATE_MOVABLE
+#define BP_CONTIG_MODE(cma)	MIGRATE_MOVABLE
+#endif
+
+#ifdef BP_HAVE_CC_PLATFORM
+#include <linux/cc_platform.h>
+#define bp_memory_is_encrypted()	cc_platform_has(CC_ATTR_MEM_ENCRYPT)
+#else
+#include <linux/mem_encrypt.h>
+#define bp_memory_is_encrypted()	mem_encrypt_active()
+#endif
+
+/* A shrinker with a pointer of ours. The kernel has allocated shrinkers itself since 6.7. */
+#ifdef BP_EXPORTS_SHRINKER_ALLOC
+#define bp_shrinker_data(shrinker)	((shrinker)->private_data)
+#define bp_shrinker_alloc(name)		shrinker_alloc(0, KBUILD_MODNAME "-%s", name)
+#define bp_shrinker_register(shrinker, name)	(shrinker_register(shrinker), 0)
+#define bp_shrinker_free		shrinker_free
+#else
+struct bp_shrinker {
+	struct shrinker base;
+	void *data;
+};
+
+#define bp_shrinker_data(shrinker)	(container_of(shrinker, struct bp_shrinker, base)->data)
+#define bp_shrinker_alloc(name)		kzalloc(sizeof(struct bp_shrinker), GFP_KERNEL)
+
+static inline int bp_shrinker_register(struct shrinker *shrinker, const char *name)
+{
+#ifdef BP_HAVE_NAMED_SHRINKER
+	return register_shrinker(shrinker, KBUILD_MODNAME "-%s", name);
+#else
+	return register_shrinker(shrinker);
+#endif
+}
+
+/* Also for one that is not registered. */
+static inline void bp_shrinker_free(struct shrinker *shrinker)
+{
+	if (shrinker)
+		unregister_shrinker(shrinker);
+	kfree(shrinker);
+}
 #endif
 
 /* Helpers */

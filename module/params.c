@@ -54,6 +54,14 @@ static char *base;
 module_param(base, charp, 0400);
 MODULE_PARM_DESC(base, "Physical address of a reserved range or of device memory (default: take RAM)");
 
+static char *source = "ram";
+module_param(source, charp, 0444);
+MODULE_PARM_DESC(source, "ram, or cma to take the memory from the default CMA area (default: ram)");
+
+static char *resident;
+module_param(resident, charp, 0444);
+MODULE_PARM_DESC(resident, "The part that is never lent to the kernel, such as 0 or 32M (default: all)");
+
 static char *cache = "default";
 module_param(cache, charp, 0444);
 MODULE_PARM_DESC(cache, "wb, wc or uc (default: the fastest that is safe)");
@@ -83,6 +91,7 @@ int __init bp_params_read(struct bp_config *config)
 
 	bp_config_init(config);
 	config->fixed = base;
+	config->lends = resident;
 	config->node = node;
 	config->dma_bits = dma_bits;
 	config->heap_movable = heap_movable;
@@ -104,7 +113,12 @@ int __init bp_params_read(struct bp_config *config)
 		return refuse_param("cache", cache, "choose wb, wc or uc");
 	config->cache = choice;
 
+	config->from_cma = sysfs_streq(source, "cma");
+	if (!config->from_cma && !sysfs_streq(source, "ram"))
+		return refuse_param("source", source, "choose ram or cma");
+
 	return read_bytes("size", size, &config->size) ?:
+	       read_bytes("resident", resident, &config->resident) ?:
 	       read_bytes("base", base, &config->base) ?:
 	       read_bytes("floor", floor, &config->floor) ?:
 	       read_bytes("limit", limit, &config->limit);

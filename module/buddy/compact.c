@@ -293,6 +293,28 @@ static u64 pull_down(const struct buddy_layout *layout, u32 item, u32 more,
 	return end;
 }
 
+/**
+ * buddy_draft_packing() - slide the buffers in a stretch down, with the whole row below them
+ * @layout: the pool
+ * @stretch: the pages that are wanted, of which at least one is in use
+ * @draft: receives the moves
+ *
+ * Return: whether that clears the stretch.
+ */
+bool buddy_draft_packing(const struct buddy_layout *layout, struct buddy_span stretch,
+			 struct buddy_draft *draft)
+{
+	u32 end = stretch.offset + stretch.pages, last = buddy_first_ending_after(layout, end - 1);
+
+	if (buddy_hole_end(layout, last) >= end)
+		last--;
+	draft->count = 0;
+	draft->cost = 0;
+	draft->slides = true;
+	draft->start = stretch.offset;
+	return pull_down(layout, last, buddy_range_len(layout->region), draft) <= stretch.offset;
+}
+
 /* Gains up to @below of the @more pages by pulling, and the rest by pushing. */
 static bool spread_row(const struct buddy_layout *layout, u32 item, u32 more, u32 below,
 		       struct buddy_draft *draft)

@@ -58,6 +58,8 @@ bool buddy_draft_moves(const struct buddy_layout *layout, u32 pages, u64 align,
 		       struct buddy_draft *draft);
 bool buddy_draft_emptying(const struct buddy_layout *layout, struct buddy_span stretch, u64 most,
 			  struct buddy_draft *draft);
+bool buddy_draft_packing(const struct buddy_layout *layout, struct buddy_span stretch,
+			 struct buddy_draft *draft);
 bool buddy_draft_growth(const struct buddy_layout *layout, u32 item, u32 more,
 			struct buddy_draft *draft);
 

@@ -17,7 +17,7 @@ enum buddy_mobility {
  * @pages: how many it takes out of use
  * @align_order: the alignment that it must keep
  * @mobility: an enum buddy_mobility
- * @idle: it is fixed, but may be taken from its owner
+ * @idle: it is fixed, but may be taken from its owner, or from the kernel that it is lent to
  * @payer: for an evictable one, a number that all buffers with the same @budget share
  * @budget: how many pages of that payer's buffers may be evicted in all
  * @used: when it was last used; the lowest is evicted first

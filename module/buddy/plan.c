@@ -285,6 +285,24 @@ static bool plan_growth(struct planner *p, bool evict)
 	       (grow_in_place(p, true) || grow_elsewhere(p, true) || move_one_neighbour(p, true));
 }
 
+/* Clears the highest chunk that can be cleared without an eviction. */
+static bool plan_clearing(struct planner *p)
+{
+	struct buddy_range region = p->all->region, among = p->goal->among;
+	u32 pages = p->goal->pages;
+
+	for (; among.end > max(among.start, region.start + pages - 1); among.end -= pages) {
+		struct buddy_span chunk = { among.end - pages - region.start, pages };
+
+		if (among.end <= region.end &&
+		    (buddy_draft_emptying(&p->rest, chunk, ~0ULL, p->draft) ||
+		     buddy_draft_packing(&p->rest, chunk, p->draft)))
+			return finish_plan(p, pages);
+		cond_resched();
+	}
+	return false;
+}
+
 /* Whether to follow a plan for a part of the pool, or to look at more of it for a cheaper one. */
 static bool is_good_enough(const struct planner *p)
 {
@@ -322,7 +340,10 @@ bool buddy_plan(struct buddy_layout *layout, const struct buddy_goal *goal,
 	p.draft->total_short = false;
 	start_over(&p);
 
-	found = buddy_range_len(goal->has) ? plan_growth(&p, evict) : plan_place(&p, evict);
+	if (buddy_range_len(goal->among))
+		found = plan_clearing(&p);
+	else
+		found = buddy_range_len(goal->has) ? plan_growth(&p, evict) : plan_place(&p, evict);
 	plan->payer_short = p.draft->payer_short;
 	plan->total_short = p.draft->total_short;
 	return found && (!layout->partial || is_good_enough(&p));

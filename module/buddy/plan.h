@@ -25,6 +25,7 @@ enum buddy_remedy {
  * @pages: what the buffer will take out of use, by buddy_cost()
  * @align: a power of two that must divide its first page's number
  * @has: the pages that a buffer which is to grow has now; empty for any other goal
+ * @among: for lending, whole chunks of @pages each, any one of which is to come free; or empty
  * @policy: the allocator's
  * @remedies: a mask of enum buddy_remedy, which always counts as having BUDDY_TAKE
  */
@@ -32,6 +33,7 @@ struct buddy_goal {
 	u64 pages;
 	u64 align;
 	struct buddy_range has;
+	struct buddy_range among;
 	enum buddy_policy policy;
 	unsigned int remedies;
 };

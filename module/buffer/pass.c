@@ -11,9 +11,10 @@
 #include "buffer/headroom.h"
 #include "buffer/pass.h"
 #include "compat.h"
-#include "pool/inspect.h"
+#include "pool/chunks.h"
 #include "pool/pages.h"
 #include "pool/relocate.h"
+#include "pool/shortage.h"
 #include "pool/wait.h"
 #include "region/kmap.h"
 
@@ -79,7 +80,7 @@ static void complete_layout(struct bp_pass *pass, struct buddy_layout *layout)
 	layout->budget = bp_headroom_of_machine(BP_FULL_MARGIN);
 	pass->obstacle_sum = 0;
 	for (item = layout->items; item < layout->items + layout->count; item++) {
-		if (item->idle)
+		if (item->idle && item->id)
 			item->idle = bp_lease_can_take(pool, item->id, pass->misses);
 		if (item->mobility == BUDDY_FIXED && !item->idle)
 			pass->obstacle_sum = jhash_2words(item->offset, item->pages,
@@ -95,22 +96,27 @@ static void complete_layout(struct bp_pass *pass, struct buddy_layout *layout)
 
 /*
  * Finds the page around which room is most likely to be had, and tells @layout of the pool
- * as a whole. Returns false if nothing in the pool could be reclaimed.
+ * as a whole. Returns false if there is nothing to reclaim that no earlier search has seen.
  */
 static bool choose_anchor(struct bp_pass *pass, const struct buddy_goal *goal, u64 *anchor,
 			  struct buddy_layout *layout)
 {
 	struct bp_pool *pool = pass->attempt->pool;
-	bool idle = bp_leases_find_idle(pool, anchor, pass->misses), movable;
+	bool idle = bp_leases_find_idle(pool, anchor, pass->misses), worth;
 	const struct bp_extent *oldest;
 
 	bp_pool_lock(pool);
-	movable = pool->counts.movable && goal->remedies & BUDDY_MOVE;
-	layout->spare = idle ? U64_MAX : bp_pages_nr_free(pool);
+	if (!pass->regainable.lent)
+		worth = idle || (pool->counts.movable && goal->remedies & BUDDY_MOVE);
+	else
+		worth = pass->regainable.stuck_before ? pool->counts.stuck : pool->counts.lent;
+	layout->spare = idle || pass->regainable.lent ? U64_MAX : bp_pages_nr_free(pool);
 	layout->total = pool->counts.buffers;
 	oldest = list_first_entry_or_null(&pool->lru, struct bp_extent, lru);
 	if (buddy_range_len(goal->has))
 		*anchor = goal->has.start;
+	else if (pass->clears)
+		*anchor = goal->among.end - 1;
 	else if (buddy_range_len(pool->stretch))
 		*anchor = pool->stretch.start;
 	else if (oldest && layout->spare < buddy_goal_needs(goal))
@@ -118,7 +124,7 @@ static bool choose_anchor(struct bp_pass *pass, const struct buddy_goal *goal, u
 	else if (!idle)
 		*anchor = buddy_largest_at(&pool->buddy);
 	bp_pool_unlock(pool);
-	return idle || movable;
+	return worth;
 }
 
 static u32 obstacles_of(const struct buddy_plan *plan)
@@ -140,7 +146,8 @@ static struct buddy_plan *plan_in_window(struct bp_pass *pass, const struct budd
 	if (!layout->items)
 		return ERR_PTR(-ENOMEM);
 	attempt->obstacles &= BUDDYPOOL_IOC_OBSTACLE_CGROUP | BUDDYPOOL_IOC_OBSTACLE_MEMORY;
-	attempt->obstacles |= bp_pool_describe(attempt->pool, anchor, window, layout);
+	attempt->obstacles |= bp_pool_describe(attempt->pool, anchor, window, &pass->regainable,
+					       layout);
 	complete_layout(pass, layout);
 	plan = kvmalloc(buddy_plan_size(layout->count), PASS_GFP);
 	if (plan)
@@ -157,6 +164,30 @@ static struct buddy_plan *plan_in_window(struct bp_pass *pass, const struct budd
 	return NULL;
 }
 
+static struct buddy_plan *plan_in_windows(struct bp_pass *pass, const struct buddy_goal *goal)
+{
+	struct buddy_layout layout = { .partial = true };
+	u64 anchor, window = BUDDY_FIRST_WINDOW;
+	struct buddy_plan *plan = NULL;
+
+	if (!choose_anchor(pass, goal, &anchor, &layout))
+		return NULL;
+	for (; !plan && layout.partial; window *= BUDDY_WINDOW_GROWTH)
+		plan = plan_in_window(pass, goal, &layout, anchor, window);
+	return plan;
+}
+
+static struct buddy_range lendable_pages(struct bp_pool *pool)
+{
+	struct buddy_range offsets;
+
+	bp_pool_lock(pool);
+	offsets = bp_chunks_lendable(pool);
+	bp_pool_unlock(pool);
+	return bp_pool_pages(pool, offsets.start, buddy_range_len(offsets));
+}
+
+/* Looks in the memory that is present first, then in what is lent, and last in what is stuck. */
 static struct buddy_plan *find_plan(struct bp_pass *pass)
 {
 	const struct bp_attempt *attempt = pass->attempt;
@@ -167,18 +198,33 @@ static struct buddy_plan *find_plan(struct bp_pass *pass)
 		.policy = pool->buddy.policy,
 		.remedies = attempt->remedies,
 	};
-	struct buddy_layout layout = { .partial = true };
-	u64 anchor, window = BUDDY_FIRST_WINDOW;
-	struct buddy_plan *plan = NULL;
+	struct buddy_plan *plan;
 
 	if (attempt->resizes)
 		goal.has = bp_extent_pages(pool, attempt->extent);
+	if (pass->clears)
+		goal.among = lendable_pages(pool);
 	pass->obstacle_sum = 1;
-	if (!choose_anchor(pass, &goal, &anchor, &layout))
+	if (pass->clears && !buddy_range_len(goal.among))
 		return NULL;
-	for (; !plan && layout.partial; window *= BUDDY_WINDOW_GROWTH)
-		plan = plan_in_window(pass, &goal, &layout, anchor, window);
-	return plan;
+	plan = plan_in_windows(pass, &goal);
+	if (plan || !(attempt->remedies & BP_REGAIN))
+		return plan;
+	pass->regainable.lent = true;
+	plan = plan_in_windows(pass, &goal);
+	pass->regainable.stuck_before = pass->since;
+	return plan ?: plan_in_windows(pass, &goal);
+}
+
+/* The size of the lent memory that a plan needs. Its actions on that have no id. */
+static u64 bytes_to_regain(const struct buddy_plan *plan)
+{
+	const struct buddy_action *action;
+	u64 bytes = 0;
+
+	for (action = plan->actions; action < plan->actions + plan->count; action++)
+		bytes += action->id ? 0 : PFN_PHYS(action->pages);
+	return bytes;
 }
 
 /* Moves or evicts a buffer, under its lock. Returns false if that turns out not to be possible. */
@@ -250,7 +296,7 @@ static int prepare_for_plan(struct bp_pass *pass, const struct buddy_plan *plan)
 		}
 	}
 	if (!pool->bounce)
-		pool->bounce = kmalloc(BP_BOUNCE_SIZE, PASS_GFP);
+		pool->bounce = kvmalloc(BP_BOUNCE_SIZE, PASS_GFP);
 	return pool->bounce ? bp_pages_reserve(pool, stretch) : -ENOMEM;
 }
 
@@ -258,8 +304,9 @@ static int prepare_for_plan(struct bp_pass *pass, const struct buddy_plan *plan)
  * bp_pass_run() - plan room for a request, and carry the plan out
  * @pass: see there
  *
- * Return: BP_DONE if the whole plan has been carried out, BP_RETRY if it has gone stale,
- * BP_NO_ROOM if there is none, or BP_ERROR for want of memory or after a wait that failed.
+ * Return: BP_DONE if the whole plan has been carried out, BP_RETRY if it has gone stale or
+ * is deferred, BP_NO_ROOM if there is none, or BP_ERROR for want of memory or after a wait
+ * that failed.
  */
 enum bp_outcome bp_pass_run(struct bp_pass *pass)
 {
@@ -273,6 +320,10 @@ enum bp_outcome bp_pass_run(struct bp_pass *pass)
 
 	if (IS_ERR_OR_NULL(plan))
 		return plan ? bp_attempt_fail(attempt, PTR_ERR(plan)) : BP_NO_ROOM;
+	if (pass->regainable.lent && bytes_to_regain(plan)) {
+		pass->deferred = plan;
+		return BP_RETRY;
+	}
 	err = prepare_for_plan(pass, plan);
 	if (err)
 		outcome = bp_attempt_fail(attempt, err);
@@ -287,4 +338,38 @@ enum bp_outcome bp_pass_run(struct bp_pass *pass)
 	}
 	kvfree(plan);
 	return outcome;
+}
+
+/**
+ * bp_pass_regain() - regain what a deferred plan needs, and drop the plan
+ * @pass: its request must have let go of reclaim_lock, so that no other waits for the kernel
+ *
+ * A plan that the machine cannot spare in full would squeeze it for nothing.
+ *
+ * Return: BP_RETRY, or BP_ERROR after a wait that failed.
+ */
+enum bp_outcome bp_pass_regain(struct bp_pass *pass)
+{
+	const struct buddy_plan *plan = pass->deferred;
+	int err = bp_machine_can_spare(bytes_to_regain(plan)) ? 0 : -ENOMEM;
+	struct bp_attempt *attempt = pass->attempt;
+	const struct buddy_action *action;
+
+	attempt->needs_lent = true;
+	for (action = plan->actions; !err && action < plan->actions + plan->count; action++)
+		if (!action->id)
+			err = bp_chunk_regain(attempt->pool,
+					      bp_pool_offset(attempt->pool, action->from),
+					      PFN_PHYS(action->pages),
+					      attempt->request->deadline_ns);
+	kvfree(plan);
+	if (err == -ENOMEM) {
+		attempt->remedies &= ~BP_REGAIN;
+		attempt->obstacles |= BUDDYPOOL_IOC_OBSTACLE_MEMORY;
+	} else if (err != -EBUSY) {
+		return err ? bp_attempt_fail(attempt, err) : BP_RETRY;
+	}
+	/* Nothing wakes a waiter when the machine has memory again, or a stuck page is let go. */
+	pass->misses->poll = true;
+	return BP_RETRY;
 }

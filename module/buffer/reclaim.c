@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0-only
 /*
- * The one loop that finds room, for allocations, holds, resizes and the worker.
+ * The one loop that finds room, for allocations, holds, resizes and the workers.
  *
  * Theory of operation
  *
@@ -8,7 +8,8 @@
  * remedies that could help. The loop uses the first of those, and tries again:
  *
  *	reap	free the dying buffers whose pins have ended
- *	plan	take idle buffers back, evict and move, as buddy_plan() chooses
+ *	plan	take idle buffers back, evict and move, as buddy_plan() chooses; and if that
+ *		is not enough, regain chunks that are lent to the kernel
  *	wait	sleep until the pool changes, if the request has a deadline
  *
  * A remedy that has done all it can is struck off. When none is left, the refusal is final.
@@ -17,7 +18,8 @@
  * Before a pass touches a buffer, it reserves the stretch of pages that it will clear.
  * Other requests go on meanwhile and are placed around the stretch; only one that finds
  * no room there queues for the lock. The waits for that lock, for a buffer and for room
- * end at the deadline. A request's own copying and zeroing are not cut short.
+ * end at the deadline. A request's own copying and zeroing are not cut short. Regaining
+ * can wait for a disk, so a request drops the lock for it, and then tries again.
  *
  * The pool does not stand still for a plan, so a pass can miss: a buffer has been held or
  * pinned, or a hole has been taken. The buffer is then skipped for the rest of the round,
@@ -27,7 +29,7 @@
  *
  * A caller without __GFP_FS cannot do any of this, since planning allocates memory and
  * waits for tasks that do. It only reaps, and may take pages from another's stretch. If it
- * is refused, a worker takes idle buffers back for its next try.
+ * is refused, a worker takes idle buffers back and regains chunks for its next try.
  */
 #include <linux/sched/mm.h>
 #include <linux/sched/signal.h>
@@ -46,8 +48,11 @@
 #define MAX_ROUNDS	8
 /* These add up to more than the time that lease.c gives page references to end. */
 #define MAX_NAPS	64
-/* The worker reserves nothing, so allocations can spoil its plan any number of times. */
+/* Allocations can spoil a worker's plan any number of times. */
 #define WORKER_PASSES	32
+/* A task may wait in the OOM notifier for a chunk to be cleared, with a lock that this needs. */
+#define CLEARING_NS	NSEC_PER_SEC
+#define TAKING_NS	(10ULL * NSEC_PER_SEC)
 
 /* Ends the skipping of buffers. Never use round 0, which is the initial value of skipped_in. */
 static void start_round(struct bp_goal *goal)
@@ -87,6 +92,7 @@ static enum bp_outcome start_reclaiming(struct bp_goal *goal)
 
 	if (!err) {
 		attempt->reclaiming = true;
+		goal->misses.may_wait = attempt->request->deadline_ns && goal->remedies & BP_WAIT;
 		goal->stale = 0;
 		goal->rounds = 0;
 		goal->obstacle_sum = 0;
@@ -101,7 +107,7 @@ static void queue_taker(const struct bp_attempt *attempt)
 	struct bp_pool *pool = attempt->pool;
 	unsigned long flags = bp_pool_lock_irqsave(pool);
 
-	if (pool->nr_leases) {
+	if (pool->nr_leases || pool->counts.lent) {
 		pool->taker_size = attempt->request->size;
 		pool->taker_align = attempt->request->align;
 		queue_work(bp_unbound_wq, &pool->taker);
@@ -131,6 +137,7 @@ static enum bp_outcome wait_for_room(struct bp_goal *goal)
 	stop_reclaiming(attempt);
 	attempt->remedies = goal->remedies;
 	goal->misses.poll = false;
+	goal->since = 0;
 	return after_wait(attempt, bp_wait_for_change(attempt->pool, goal->seen,
 						      attempt->request->deadline_ns, most));
 }
@@ -167,11 +174,19 @@ static enum bp_outcome make_room(struct bp_goal *goal)
 	struct bp_pass pass = {
 		.attempt = attempt,
 		.misses = &goal->misses,
-		.reserves = !goal->max_passes,
+		.reserves = !goal->max_passes || goal->clears,
+		.clears = goal->clears,
+		.since = goal->since ?: get_jiffies_64(),
 		.stale = goal->stale,
 	};
 	enum bp_outcome outcome = bp_pass_run(&pass);
 
+	goal->since = pass.since;
+	if (pass.deferred) {
+		stop_reclaiming(attempt);
+		outcome = bp_pass_regain(&pass);
+	}
+	goal->reached = outcome == BP_DONE;
 	if (outcome == BP_ERROR)
 		return after_wait(attempt, attempt->err);
 	if (fatal_signal_pending(current))
@@ -208,6 +223,10 @@ static noinline enum bp_outcome use_next_remedy(struct bp_goal *goal, enum bp_ou
 
 	if (attempt->useful & BP_REAP)
 		return reap_for_goal(goal);
+	if (attempt->useful & BP_REGAIN && attempt->urgent) {
+		queue_taker(attempt);
+		return bp_attempt_fail(attempt, -EAGAIN);
+	}
 	if (attempt->useful & BP_PLANNED && !attempt->reclaiming)
 		return BP_QUEUE;
 	if (attempt->useful & BP_PLANNED)
@@ -225,12 +244,9 @@ static void choose_remedies(struct bp_goal *goal)
 	gfp_t gfp = attempt->request->gfp;
 
 	attempt->urgent = !gfpflags_allow_blocking(gfp) || !(current_gfp_context(gfp) & __GFP_FS);
-	if (goal->max_passes)
-		goal->remedies = BUDDY_TAKE;
-	else
-		goal->remedies = attempt->urgent ? BP_REAP : BP_REAP | BP_PLANNED | BP_WAIT;
+	if (!goal->max_passes)
+		goal->remedies = BP_REAP | (attempt->urgent ? BP_REGAIN : BP_PLANNED | BP_WAIT);
 	attempt->remedies = goal->remedies;
-	goal->misses.may_wait = attempt->request->deadline_ns;
 }
 
 /**
@@ -265,28 +281,58 @@ int bp_reclaim(struct bp_goal *goal)
 	}
 }
 
-/* The worker places nothing, and its goal is reached when one pass has left room. */
+/* A worker places nothing, and its goal is reached when one pass has left room. */
 static enum bp_outcome try_to_leave_room(struct bp_goal *goal)
 {
 	goal->attempt.useful = goal->attempt.remedies;
 	return BP_NO_ROOM;
 }
 
+static bool leave_room(struct bp_pool *pool, struct bp_request *request, u8 remedies, bool clears)
+{
+	struct bp_goal goal = {
+		.attempt = { .pool = pool, .request = request },
+		.try = try_to_leave_room,
+		.max_passes = WORKER_PASSES,
+		.remedies = remedies,
+		.clears = clears,
+	};
+
+	bp_reclaim(&goal);
+	return goal.reached;
+}
+
+/* With a deadline, chunks are regained by the fetcher, which is frozen while the system sleeps. */
 static void take_idle_work(struct work_struct *work)
 {
 	struct bp_pool *pool = container_of(work, struct bp_pool, taker);
 	struct bp_request request = { .gfp = GFP_KERNEL };
-	struct bp_goal goal = {
-		.attempt = { .pool = pool, .request = &request },
-		.try = try_to_leave_room,
-		.max_passes = WORKER_PASSES,
-	};
+	bool lent;
 
 	bp_pool_lock(pool);
 	request.size = pool->taker_size;
 	request.align = pool->taker_align;
+	lent = pool->counts.lent;
 	bp_pool_unlock(pool);
-	bp_reclaim(&goal);
+	request.deadline_ns = lent ? ktime_get_ns() + TAKING_NS : 0;
+	if (leave_room(pool, &request, BUDDY_TAKE | (lent ? BP_REGAIN : 0), false) || !lent)
+		return;
+	bp_pool_lock(pool);
+	pool->futile_size = request.size;
+	pool->futile_until = get_jiffies_64() + HZ;
+	bp_pool_unlock(pool);
+}
+
+/* Tries to free a chunk that may be lent, by taking idle buffers back and moving others. */
+void bp_reclaim_clear_chunk(struct bp_pool *pool)
+{
+	struct bp_request request = {
+		.size = BP_CHUNK_SIZE,
+		.deadline_ns = ktime_get_ns() + CLEARING_NS,
+		.gfp = GFP_KERNEL,
+	};
+
+	leave_room(pool, &request, BUDDY_TAKE | BUDDY_MOVE, true);
 }
 
 /* Sets up this layer's part of a new pool. */
@@ -296,13 +342,14 @@ void bp_reclaim_init(struct bp_pool *pool)
 	init_waitqueue_head(&pool->reclaim_queue);
 	INIT_WORK(&pool->taker, take_idle_work);
 	mutex_init(&pool->leases_lock);
+	mutex_init(&pool->resident_lock);
 	bp_reap_init(pool);
 }
 
-/* For a pool that has no users and no buffers. */
+/* For a pool that has no users, no buffers and no lender. */
 void bp_reclaim_exit(struct bp_pool *pool)
 {
 	cancel_work_sync(&pool->taker);
 	bp_reap_exit(pool);
-	kfree(pool->bounce);
+	kvfree(pool->bounce);
 }

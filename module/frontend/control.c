@@ -13,6 +13,7 @@
 #include "frontend/ioctl.h"
 #include "frontend/lifecycle.h"
 #include "frontend/private_pool.h"
+#include "pool/chunks.h"
 #include "pool/inspect.h"
 #include "pool/registry.h"
 
@@ -27,6 +28,9 @@ static int create_from_ioctl(const struct buddypool_ioc_create *arg, struct bp_c
 	config->heap_movable = arg->flags & BUDDYPOOL_IOC_CREATE_HEAP_MOVABLE;
 	config->fixed = arg->flags & BUDDYPOOL_IOC_CREATE_AT_BASE;
 	config->base = arg->base;
+	config->from_cma = arg->flags & BUDDYPOOL_IOC_CREATE_FROM_CMA;
+	config->lends = arg->flags & BUDDYPOOL_IOC_CREATE_LENDING;
+	config->resident = arg->resident;
 	config->policy = arg->policy;
 	config->cache = arg->cache;
 	if (arg->flags & BUDDYPOOL_IOC_CREATE_ON_NODE)
@@ -39,6 +43,8 @@ static int create_from_ioctl(const struct buddypool_ioc_create *arg, struct bp_c
 				 "the name, a heap's or the device is not terminated");
 	if ((arg->base && !config->fixed) || (arg->node && config->node == NUMA_NO_NODE))
 		return bp_refuse(config, -EINVAL, "a base or a node is given without its flag");
+	if (arg->resident && !config->lends)
+		return bp_refuse(config, -EINVAL, "a resident size is given without its flag");
 	return bp_devicetree_create(config);
 }
 
@@ -121,6 +127,27 @@ static int put_buffers(struct bp_pool *pool, struct buddypool_ioc_list *arg)
 	return bp_pool_walk(pool, put_buffer, &(struct listing){ pool, arg });
 }
 
+static int put_lent_chunks(struct bp_pool *pool, struct buddypool_ioc_list *arg)
+{
+	size_t offset;
+	int err = 0;
+
+	bp_for_each_piece(offset, &pool->region, BP_PART_SIZE) {
+		enum bp_presence presence = bp_chunks_presence(pool, offset);
+		struct buddypool_ioc_record item = {
+			.offset = offset,
+			.length = BP_PART_SIZE,
+			.flags = BUDDYPOOL_IOC_RECORD_LENT |
+				 (presence == BP_STUCK ? BUDDYPOOL_IOC_RECORD_STUCK : 0),
+		};
+
+		if (presence != BP_PRESENT && !err)
+			err = put_item(arg, &item, sizeof(item));
+		cond_resched();
+	}
+	return err;
+}
+
 /* The list's lock is not held while the program's memory is written. */
 static int put_exports(struct bp_pool *pool, struct buddypool_ioc_list *arg)
 {
@@ -165,7 +192,10 @@ static int list_to_user(struct bp_call *call, size_t least_stride,
 
 static int ioctl_list(struct bp_call *call)
 {
-	return list_to_user(call, offsetofend(struct buddypool_ioc_record, name), put_buffers);
+	const struct buddypool_ioc_list *arg = call->arg;
+
+	return list_to_user(call, offsetofend(struct buddypool_ioc_record, name),
+			    arg->flags & BUDDYPOOL_IOC_LIST_LENT ? put_lent_chunks : put_buffers);
 }
 
 static int ioctl_list_exports(struct bp_call *call)
@@ -178,9 +208,11 @@ static const struct bp_ioctl ioctls[] = {
 	[_IOC_NR(BUDDYPOOL_IOC_CREATE)] =
 		BP_IOCTL(ioctl_create, buddypool_ioc_create, out_error,
 			 BUDDYPOOL_IOC_CREATE_AT_BASE | BUDDYPOOL_IOC_CREATE_ON_NODE |
-			 BUDDYPOOL_IOC_CREATE_NO_CLAIM | BUDDYPOOL_IOC_CREATE_HEAP_MOVABLE),
+			 BUDDYPOOL_IOC_CREATE_NO_CLAIM | BUDDYPOOL_IOC_CREATE_HEAP_MOVABLE |
+			 BUDDYPOOL_IOC_CREATE_FROM_CMA | BUDDYPOOL_IOC_CREATE_LENDING),
 	[_IOC_NR(BUDDYPOOL_IOC_DESTROY)] = BP_IOCTL(ioctl_destroy, buddypool_ioc_destroy, name, 0),
-	[_IOC_NR(BUDDYPOOL_IOC_LIST)] = BP_IOCTL(ioctl_list, buddypool_ioc_list, reserved, 0),
+	[_IOC_NR(BUDDYPOOL_IOC_LIST)] =
+		BP_IOCTL(ioctl_list, buddypool_ioc_list, reserved, BUDDYPOOL_IOC_LIST_LENT),
 	[_IOC_NR(BUDDYPOOL_IOC_LIST_EXPORTS)] =
 		BP_IOCTL(ioctl_list_exports, buddypool_ioc_list, reserved, 0),
 };

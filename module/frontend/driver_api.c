@@ -171,6 +171,7 @@ EXPORT_SYMBOL_GPL(buddypool_track_file);
  * blocking, -EAGAIN while the memory waits to be zeroed or unpinned, or if
  * others disturb a long search for an aligned place. A call without __GFP_FS
  * that idle buffers stand in the way of fails, and has a worker take them back.
+ * One that needs lent memory gets -EAGAIN, and has the worker regain that.
  */
 struct buddypool_buf *buddypool_buf_alloc(struct buddypool *pool, size_t size, size_t align,
 					  gfp_t gfp)

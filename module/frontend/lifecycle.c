@@ -3,6 +3,7 @@
 #include <linux/of.h>
 #include <linux/slab.h>
 
+#include "buffer/lender.h"
 #include "buffer/reclaim.h"
 #include "frontend/debugfs.h"
 #include "frontend/heap.h"
@@ -96,6 +97,22 @@ unregister:
 	return err;
 }
 
+static int set_first_resident(struct bp_pool *pool, struct bp_config *config)
+{
+	const char *why;
+	int err = config->lends ? bp_lender_set_resident(pool, config->resident, &why) : 0;
+
+	return err ? bp_refuse(config, err, "cannot have resident=%s: %s",
+			       bp_size_str(config->resident), why) : 0;
+}
+
+static void destroy_pool(struct bp_pool *pool)
+{
+	bp_lender_stop(pool);
+	bp_reclaim_exit(pool);
+	bp_pool_destroy(pool);
+}
+
 static int create_live_pool(struct bp_config *config)
 {
 	const struct bp_binding *binding;
@@ -120,9 +137,9 @@ static int create_live_pool(struct bp_config *config)
 		goto free_instance;
 
 	bp_reclaim_init(live->pool);
-	err = open_doors(live, config);
+	err = set_first_resident(live->pool, config) ?: open_doors(live, config);
 	if (err)
-		goto destroy_pool;
+		goto free_pool;
 
 	live->origin = config->origin;
 	list_add(&live->link, &live_pools);
@@ -132,9 +149,8 @@ static int create_live_pool(struct bp_config *config)
 		binding->named ? dev_name(binding->dev) : "");
 	return 0;
 
-destroy_pool:
-	bp_reclaim_exit(live->pool);
-	bp_pool_destroy(live->pool);
+free_pool:
+	destroy_pool(live->pool);
 free_instance:
 	kfree(live);
 	return err;
@@ -171,8 +187,7 @@ static void destroy_live_pool(struct live_pool *live)
 	remove_heaps(live);
 	device_unregister(live->native);
 	bp_registry_remove(live->pool);
-	bp_reclaim_exit(live->pool);
-	bp_pool_destroy(live->pool);
+	destroy_pool(live->pool);
 	kfree(live);
 }
 

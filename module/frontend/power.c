@@ -4,12 +4,11 @@
  * are frozen. A hibernation's image holds only memory that has pages, so any
  * other comes back with whatever was written there in between.
  */
-#include <linux/sizes.h>
 #include <linux/suspend.h>
 
 #include "compat.h"
 #include "frontend/power.h"
-#include "pool/pool.h"
+#include "pool/chunks.h"
 
 /* A hibernation that is called off wakes devices as if from an image, whatever the stage. */
 static bool went_down;
@@ -30,14 +29,16 @@ static int prepare_for_sleep(struct device *dev)
 	return 0;
 }
 
-/* The image has been copied in through the CPU's caches. */
+/* The image has been copied in through the CPU's caches. Lent chunks are not ours to sync. */
 static void write_back(struct bp_pool *pool)
 {
-	size_t offset, step;
+	size_t offset;
 
-	for (offset = 0; offset < pool->region.size; offset += step) {
-		step = min_t(size_t, pool->region.size - offset, SZ_1M);
-		bp_dma_sync(&pool->dma, offset, step, BP_SYNC_FOR_DEVICE, DMA_TO_DEVICE);
+	bp_for_each_piece(offset, &pool->region, BP_PART_SIZE) {
+		if (bp_chunks_presence(pool, offset) == BP_PRESENT)
+			bp_dma_sync(&pool->dma, offset,
+				    bp_region_rest_of(&pool->region, offset, BP_PART_SIZE),
+				    BP_SYNC_FOR_DEVICE, DMA_TO_DEVICE);
 		cond_resched();
 	}
 }

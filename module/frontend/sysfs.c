@@ -3,6 +3,7 @@
 #include <linux/device.h>
 
 #include "buffer/lease.h"
+#include "buffer/lender.h"
 #include "frontend/sysfs.h"
 #include "pool/inspect.h"
 #include "size.h"
@@ -34,6 +35,8 @@ static STAT_ATTR(largest_free, largest_free);
 static STAT_ATTR(dirty, dirty);
 static STAT_ATTR(peak, peak);
 static STAT_ATTR(quarantined, counts.quarantined);
+static STAT_ATTR(lent, counts.lent);
+static STAT_ATTR(stuck, counts.stuck);
 static STAT_ATTR(buffers, counts.buffers);
 static STAT_ATTR(takes, counts.takes);
 static STAT_ATTR(taken_bytes, counts.taken_bytes);
@@ -49,6 +52,7 @@ static STAT_ATTR(evictions_refused_memory, counts.evictions_refused_memory);
 static STAT_ATTR(failed_full, counts.failures[BUDDYPOOL_IOC_CAUSE_FULL]);
 static STAT_ATTR(failed_fragmented, counts.failures[BUDDYPOOL_IOC_CAUSE_FRAGMENTED]);
 static STAT_ATTR(failed_quota, counts.failures[BUDDYPOOL_IOC_CAUSE_QUOTA]);
+static STAT_ATTR(failed_lent, counts.failures[BUDDYPOOL_IOC_CAUSE_LENT]);
 
 static ssize_t idle_show(struct device *dev, struct device_attribute *attr, char *buf)
 {
@@ -75,6 +79,29 @@ static ssize_t user_limit_store(struct device *dev, struct device_attribute *att
 static struct stat_attribute stat_user_limit = {
 	.attr = __ATTR(user_limit, 0644, stat_show, user_limit_store),
 	.offset = offsetof(struct bp_stats, user_limit),
+};
+
+static ssize_t resident_store(struct device *dev, struct device_attribute *attr, const char *buf,
+			      size_t len)
+{
+	struct bp_pool *pool = dev_get_drvdata(dev);
+	const char *why;
+	u64 resident;
+	int err;
+
+	err = bp_size_parse(buf, &resident);
+	if (err)
+		return err;
+	err = bp_lender_set_resident(pool, resident, &why);
+	if (!err)
+		return len;
+	pr_warn("%s: cannot have resident=%s: %s\n", pool->name, bp_size_str(resident), why);
+	return err;
+}
+
+static struct stat_attribute stat_resident = {
+	.attr = __ATTR(resident, 0644, stat_show, resident_store),
+	.offset = offsetof(struct bp_stats, resident),
 };
 
 /* A file that prints @value, an expression in the variable "pool". */
@@ -126,6 +153,10 @@ static struct attribute *attrs[] = {
 	&stat_failed_full.attr.attr,
 	&stat_failed_fragmented.attr.attr,
 	&stat_failed_quota.attr.attr,
+	&stat_failed_lent.attr.attr,
+	&stat_resident.attr.attr,
+	&stat_lent.attr.attr,
+	&stat_stuck.attr.attr,
 	&stat_movable.attr.attr,
 	&stat_held.attr.attr,
 	&stat_evicted.attr.attr,

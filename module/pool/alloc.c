@@ -30,6 +30,23 @@ static u64 bytes_needed(const struct bp_attempt *attempt)
 	       (attempt->resizes ? bp_pool_cost(attempt->pool, attempt->extent->record.size) : 0);
 }
 
+/* Whether enough would be free, in however many runs, if nothing were lent. */
+static bool enough_with_lent(const struct bp_attempt *attempt)
+{
+	const struct bp_pool *pool = attempt->pool;
+
+	return bytes_needed(attempt) <= PFN_PHYS(bp_pages_nr_free(pool)) + pool->counts.lent;
+}
+
+/* A caller that cannot plan is sent away while a worker regains, which must not go on for ever. */
+static bool is_worth_another_try(const struct bp_attempt *attempt)
+{
+	const struct bp_pool *pool = attempt->pool;
+
+	return enough_with_lent(attempt) && (attempt->request->size < pool->futile_size ||
+					     time_after64(get_jiffies_64(), pool->futile_until));
+}
+
 /* Only the owner's own idle or dying buffers help against its limit, and nobody waits for one. */
 static unsigned int useful_remedies(const struct bp_attempt *attempt)
 {
@@ -39,6 +56,9 @@ static unsigned int useful_remedies(const struct bp_attempt *attempt)
 
 	if (!attempt->over_limit && pool->counts.movable)
 		useful |= BUDDY_MOVE | BUDDY_EVICT;
+	if (!attempt->over_limit && pool->counts.lent &&
+	    (!attempt->urgent || is_worth_another_try(attempt)))
+		useful |= BP_REGAIN;
 	useful &= attempt->remedies;
 	if (dying && (useful || bytes_needed(attempt) <= PFN_PHYS(bp_pages_nr_free(pool)) + dying))
 		useful |= BP_REAP;
@@ -57,7 +77,10 @@ static void record_failure(struct bp_attempt *attempt)
 	failure->obstacles = attempt->over_limit ? 0 : attempt->obstacles;
 	if (attempt->over_limit)
 		failure->cause = BUDDYPOOL_IOC_CAUSE_QUOTA;
-	else if (bytes_needed(attempt) > failure->free)
+	else if (pool->counts.lent &&
+		 (attempt->needs_lent || (attempt->urgent && enough_with_lent(attempt))))
+		failure->cause = BUDDYPOOL_IOC_CAUSE_LENT;
+	else if (!enough_with_lent(attempt))
 		failure->cause = BUDDYPOOL_IOC_CAUSE_FULL;
 	else
 		failure->cause = BUDDYPOOL_IOC_CAUSE_FRAGMENTED;
@@ -79,7 +102,7 @@ static enum bp_outcome refuse_attempt(struct bp_attempt *attempt)
 	lockdep_assert_held(&attempt->pool->lock);
 
 	if (could_fit && !attempt->over_limit && attempt->pool->reserved.free &&
-	    attempt->remedies & BP_PLANNED && !attempt->reclaiming)
+	    attempt->remedies & BP_PLANNED && !attempt->reclaiming && !attempt->urgent)
 		return BP_QUEUE;
 	attempt->useful = could_fit ? useful_remedies(attempt) : 0;
 	if (!attempt->useful) {
@@ -350,6 +373,8 @@ void bp_pool_free(struct bp_pool *pool, struct bp_extent *extent)
 	size_t unmarked = clean ? 0 : bp_zero_mark_most(pool, &extent->record);
 	unsigned long flags = bp_pool_lock_irqsave(pool);
 
+	/* It is a step of the reaper's loop. */
+	bp_pool_count_steps(pool, extent->record.state == BP_DYING);
 	if (unmarked)
 		bp_zero_mark(pool, extent->record.offset, unmarked);
 	if (has_pages)

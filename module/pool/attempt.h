@@ -46,10 +46,11 @@ enum bp_outcome {
 	BP_NO_ROOM,
 };
 
-/* The remedies for a refusal: taking, evicting and moving, which need a plan; reaping; waiting. */
-#define BP_PLANNED	(BUDDY_TAKE | BUDDY_EVICT | BUDDY_MOVE)
-#define BP_REAP		BIT(3)
-#define BP_WAIT		BIT(4)
+/* The remedies for a refusal, beside enum buddy_remedy, and those of them that need a plan. */
+#define BP_REGAIN	BIT(3)
+#define BP_REAP		BIT(4)
+#define BP_WAIT		BIT(5)
+#define BP_PLANNED	(BUDDY_TAKE | BUDDY_EVICT | BUDDY_MOVE | BP_REGAIN)
 
 /**
  * struct bp_attempt - a request in progress, across all of its tries
@@ -60,6 +61,7 @@ enum bp_outcome {
  * @reclaiming: the caller holds &bp_pool.reclaim_lock, so any reserved stretch is its own
  * @urgent: the caller cannot wait for that lock, and so may take from another's stretch
  * @resizes: @extent is to change its size
+ * @needs_lent: a plan has found that lent memory would serve
  * @obstacles: the BUDDYPOOL_IOC_OBSTACLE_* to report with a final refusal
  *
  * @useful: after a refusal, those of @remedies that could help. If there are none, the
@@ -86,6 +88,7 @@ struct bp_attempt {
 	bool urgent;
 	bool resizes;
 	u32 obstacles;
+	bool needs_lent;
 
 	u8 useful;
 	u8 found;

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0-only
+#include "pool/chunks.h"
 #include "pool/inspect.h"
 #include "pool/pages.h"
 
@@ -6,12 +7,13 @@ void bp_pool_stats(struct bp_pool *pool, struct bp_stats *stats)
 {
 	bp_pool_lock(pool);
 	stats->size = pool->region.size;
+	stats->resident = pool->resident;
 	stats->free = bp_pages_nr_free(pool) << PAGE_SHIFT;
 	stats->largest_free = buddy_largest(&pool->buddy) << PAGE_SHIFT;
 	stats->dirty = (pool->zero.nr_dirty + hweight64(pool->zero.busy.pages)) << PAGE_SHIFT;
 	stats->dirty = min(stats->dirty, stats->free);	/* a large free marks before it frees */
 	stats->counts = pool->counts;
-	stats->peak = stats->size - (pool->least_free << PAGE_SHIFT);
+	stats->peak = stats->size - pool->counts.lent - pool->least_free * PAGE_SIZE;
 	stats->user_limit = pool->quota.limit;
 	bp_pool_unlock(pool);
 }
@@ -116,17 +118,39 @@ static struct buddy_item item_for(const struct bp_pool *pool, const struct bp_ex
 	};
 }
 
+/* Ends a fixed item with its chunk or part, since the next may be lent. Tells if this one is. */
+static bool cut_at_chunk(const struct bp_pool *pool, u64 start, u64 *end,
+			 const struct bp_regainable *regainable, struct buddy_item *item)
+{
+	size_t offset = bp_pool_offset(pool, start);
+	const struct bp_chunk *chunk = bp_chunk_at(pool, offset);
+	bool whole = !chunk->lent || (chunk->lent == BP_ALL_PARTS && !chunk->stuck);
+	size_t unit = whole ? BP_CHUNK_SIZE : BP_PART_SIZE;
+	size_t rest = bp_region_rest_of(&pool->region, offset, unit);
+	u8 parts = bp_chunk_parts(pool, offset, unit);
+
+	*end = min(*end, start + PHYS_PFN(rest));
+	if (!(chunk->lent & parts))
+		return false;
+	/* If it has been lent since the last step, we may be past its start. */
+	item->idle = rest == unit && regainable->lent &&
+		     (!(chunk->stuck & parts) || chunk->tried_at < regainable->stuck_before);
+	return true;
+}
+
 /*
  * Describes what starts at *@page, and moves that on. No index has the ordinary buffers,
  * which must not pay for one, so all that is neither free nor reclaimable is one fixed item.
  * Returns the BUDDYPOOL_IOC_OBSTACLE_* that the item is, if any.
  */
-static u32 describe_next(struct bp_pool *pool, u64 *page, struct buddy_layout *layout)
+static u32 describe_next(struct bp_pool *pool, u64 *page, const struct bp_regainable *regainable,
+			 struct buddy_layout *layout)
 {
 	struct buddy_range end = { pool->buddy.region.end, pool->buddy.region.end }, next, free;
 	struct bp_extent *extent = bp_extent_from(pool, *page);
 	struct buddy_item item = {};
 	u64 start = *page;
+	bool lent = false;
 
 	bp_pool_count_steps(pool, 1);
 	next = extent ? bp_extent_pages(pool, extent) : end;
@@ -141,11 +165,12 @@ static u32 describe_next(struct bp_pool *pool, u64 *page, struct buddy_layout *l
 		*page = free.start == start ? free.end : min(free.start, next.start);
 		if (free.start == start)
 			return 0;
+		lent = pool->counts.lent && cut_at_chunk(pool, start, page, regainable, &item);
 	}
 	item.offset = start - layout->region.start;
 	item.pages = *page - start;
 	layout->items[layout->count++] = item;
-	if (item.mobility != BUDDY_FIXED || !pool->counts.movable)
+	if (item.mobility != BUDDY_FIXED || !pool->counts.movable || lent)
 		return 0;
 	return item.id && !item.idle ? BUDDYPOOL_IOC_OBSTACLE_HELD :
 				       BUDDYPOOL_IOC_OBSTACLE_ORDINARY;
@@ -156,11 +181,13 @@ static u32 describe_next(struct bp_pool *pool, u64 *page, struct buddy_layout *l
  * @pool: the pool, whose reclaim_lock the caller holds
  * @anchor: the page around which to describe it
  * @window: the most items to describe
+ * @regainable: which lent chunks to mark as idle items, whose id is 0
  * @layout: has room for that many, or for one for each page. Each leased item is marked as idle.
  *
  * Return: the BUDDYPOOL_IOC_OBSTACLE_* that are among the items, if the pool has movable buffers.
  */
-u32 bp_pool_describe(struct bp_pool *pool, u64 anchor, u64 window, struct buddy_layout *layout)
+u32 bp_pool_describe(struct bp_pool *pool, u64 anchor, u64 window,
+		     const struct bp_regainable *regainable, struct buddy_layout *layout)
 {
 	/* Fixed items use up the window too. If it ends before @anchor, a wider one will follow. */
 	u64 page = step_back(pool, anchor, window / 4);
@@ -170,7 +197,7 @@ u32 bp_pool_describe(struct bp_pool *pool, u64 anchor, u64 window, struct buddy_
 	layout->count = 0;
 	while (page < pool->buddy.region.end && layout->count < window) {
 		bp_pool_lock(pool);
-		obstacles |= describe_next(pool, &page, layout);
+		obstacles |= describe_next(pool, &page, regainable, layout);
 		bp_pool_unlock(pool);
 		cond_resched();
 	}

@@ -10,7 +10,8 @@
 /**
  * struct bp_stats - a pool at one instant; sizes are in bytes
  * @size: of the whole pool
- * @free: what is not allocated
+ * @resident: the part of it that is never lent
+ * @free: what is neither allocated nor lent
  * @largest_free: the largest allocation that would succeed
  * @dirty: what waits to be zeroed
  * @peak: the most that has been out of use at once
@@ -19,6 +20,7 @@
  */
 struct bp_stats {
 	u64 size;
+	u64 resident;
 	u64 free;
 	u64 largest_free;
 	u64 dirty;
@@ -27,11 +29,22 @@ struct bp_stats {
 	struct bp_counts counts;
 };
 
+/**
+ * struct bp_regainable - which lent chunks a description marks as idle, for a plan to regain
+ * @lent: those that are not stuck
+ * @stuck_before: the stuck ones that were last tried before these 64-bit jiffies
+ */
+struct bp_regainable {
+	bool lent;
+	u64 stuck_before;
+};
+
 void bp_pool_stats(struct bp_pool *pool, struct bp_stats *stats);
 void bp_pool_count_blocks(struct bp_pool *pool, unsigned long counts[BUDDY_MAX_ORDER + 1]);
 int bp_pool_walk(struct bp_pool *pool,
 		 int (*visit)(const struct bp_record *record, void *arg), void *arg);
-u32 bp_pool_describe(struct bp_pool *pool, u64 anchor, u64 window, struct buddy_layout *layout);
+u32 bp_pool_describe(struct bp_pool *pool, u64 anchor, u64 window,
+		     const struct bp_regainable *regainable, struct buddy_layout *layout);
 
 /* Prints what a user chose as one word, which cannot pass for a line of ours. */
 static inline void bp_seq_word(struct seq_file *seq, const char *text)

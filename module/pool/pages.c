@@ -24,7 +24,7 @@ static bool is_empty(struct buddy_range range)
 static void note_taken(struct bp_pool *pool, u64 start, u64 pages)
 {
 	buddy_aligned_count(&pool->aligned, start, pages, -1);
-	pool->least_free = min(pool->least_free, bp_pages_nr_free(pool));
+	pool->least_free = min_t(s64, pool->least_free, bp_pages_nr_free(pool));
 }
 
 static void give_to_buddy(struct bp_pool *pool, struct buddy_range range)

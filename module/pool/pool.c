@@ -2,6 +2,7 @@
 /* Creating and destroying a pool. alloc.c allocates from it. */
 #include <linux/slab.h>
 
+#include "pool/chunks.h"
 #include "pool/pool.h"
 
 /* The device lets go of the memory before the memory goes. */
@@ -10,6 +11,7 @@ static void free_pool(struct bp_pool *pool)
 	kvfree(pool->meta);
 	kvfree(pool->reserved_meta);
 	bp_dma_release(&pool->dma);
+	bp_chunks_release(pool);
 	bp_region_release(&pool->region);
 	kfree(pool->quota.spare);
 	kfree(pool->settings);
@@ -59,6 +61,7 @@ struct bp_pool *bp_pool_create(struct bp_config *config)
 	      bp_region_reserve(&pool->region, config) ?:
 	      bp_dma_map(&pool->dma, config) ?:
 	      init_buddy(pool, config->policy) ?:
+	      bp_chunks_init(pool) ?:
 	      bp_zero_init(pool);
 	if (err) {
 		free_pool(pool);

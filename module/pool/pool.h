@@ -23,6 +23,8 @@
  * @evicted: the part of @movable that is evicted
  * @dying: the total size of the extents that have lost their last user, and are not free yet
  * @quarantined: the part of @dying that is pinned
+ * @lent: the total size of the chunks that are not present
+ * @stuck: the part of @lent that did not come back at the last try
  * @moves: how many there have been
  * @moved_bytes: what those have copied
  * @evictions: how many there have been
@@ -40,6 +42,8 @@ struct bp_counts {
 	u64 evicted;
 	u64 dying;
 	u64 quarantined;
+	u64 lent;
+	u64 stuck;
 	u64 moves;
 	u64 moved_bytes;
 	u64 evictions;
@@ -48,7 +52,7 @@ struct bp_counts {
 	u64 evictions_refused_memory;
 	u64 takes;
 	u64 taken_bytes;
-	u64 failures[BUDDYPOOL_IOC_CAUSE_QUOTA + 1];
+	u64 failures[BUDDYPOOL_IOC_CAUSE_LENT + 1];
 };
 
 /**
@@ -65,6 +69,8 @@ struct bp_counts {
  * @room: woken after @changes has changed, and when the device goes
  * @waker: wakes @room, which takes as long as there are waiters, outside @lock
  * @searching: held by the one allocation whose search is in @search
+ * @chunks: one for each chunk that @region touches; the pointer is constant
+ * @fetcher: regains the chunks that requests with a deadline want
  *
  * @reclaim_lock: held by the one request that moves, evicts or takes back; see reclaim.c
  * @reclaim_queue: the requests that wait for @reclaim_lock, in order
@@ -77,6 +83,9 @@ struct bp_counts {
  * @lease_hand: the id from which to look for the next idle one
  * @reaping: held while extents are off @dying to be looked at
  * @reaper: polls @dying while that is not empty
+ * @resident_lock: held to change @resident, and to start @lender
+ * @lender: NULL until @resident is first lowered, and then constant
+ * @lending_wq: for @fetcher and the lender's works; as @lender
  * @exports_lock: protects @exports
  * @exports: its dma-bufs
  *
@@ -89,7 +98,7 @@ struct bp_counts {
  * @events: the number of the last event that was traced
  * @steps_since_lock: how many steps loops have made since @lock was taken
  * @counts: bp_extent_set_state() keeps most of them
- * @least_free: the lowest that the count of free pages has been
+ * @least_free: the lowest that the count of free and lent pages has been, less those lent now
  * @buddy: the free pages that any request may have, by the addresses that we report
  * @stretch: the pages that the holder of @reclaim_lock is clearing, or an empty range
  * @reserved: the free pages in @stretch
@@ -101,14 +110,18 @@ struct bp_counts {
  * @nr_leases: how many extents are leased
  * @taker_size: what @taker is to make room for
  * @taker_align: the alignment of that
+ * @futile_size: what @taker last failed to regain room for
+ * @futile_until: the 64-bit jiffies before which such a request is refused for good
  * @dying: the extents in BP_DYING
  * @reaper_delay: jiffies until @reaper runs next
  * @steps: how many steps all loops under @lock have made
  * @most_steps: the highest that @steps_since_lock has been
+ * @resident: the size of the lowest part, which is never lent
+ * @grace_until: the 64-bit jiffies before which only the OOM notifier lends
  * @quota: what each user has
  * @zero: the free pages that are not zeroed yet
  *
- * The members from @reclaim_lock to @exports are buffer/'s, which also runs the two works.
+ * The members from @reclaim_lock to @exports are buffer/'s, which also runs their works.
  */
 struct bp_pool {
 	char name[BP_NAME_SIZE];
@@ -123,6 +136,8 @@ struct bp_pool {
 	wait_queue_head_t room;
 	struct work_struct waker;
 	struct mutex searching;		/* inside reclaim_lock */
+	struct bp_chunk *chunks;
+	struct work_struct fetcher;
 
 	struct mutex reclaim_lock;	/* inside mmap_lock and dma_resv */
 	wait_queue_head_t reclaim_queue;
@@ -135,6 +150,9 @@ struct bp_pool {
 	u64 lease_hand;
 	struct mutex reaping;		/* outside bars_lock */
 	struct delayed_work reaper;
+	struct mutex resident_lock;	/* never nests with reclaim_lock */
+	struct bp_lender *lender;
+	struct workqueue_struct *lending_wq;
 	struct mutex exports_lock;	/* outside each export's lock */
 	struct list_head exports;
 
@@ -147,7 +165,7 @@ struct bp_pool {
 	unsigned long frees;
 	unsigned long changes;
 	u64 events;
-	u64 least_free;
+	s64 least_free;
 	struct buddy buddy;
 	struct bp_counts counts;
 
@@ -161,10 +179,14 @@ struct bp_pool {
 	unsigned long nr_leases;
 	u64 taker_size;
 	u64 taker_align;
+	u64 futile_size;
+	u64 futile_until;
 	struct list_head dying;
 	unsigned long reaper_delay;
 	u64 steps;
 	unsigned int most_steps;
+	size_t resident;
+	u64 grace_until;
 	struct bp_quota quota;
 	struct bp_zero zero;
 };

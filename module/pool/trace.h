@@ -85,10 +85,16 @@ BP_CHANGE_EVENT(buddypool_resize);
 BP_CHANGE_EVENT(buddypool_take);
 /* The alloc or restore with the same seq was placed while another request had pages reserved. */
 BP_CHANGE_EVENT(buddypool_detour);
+/* A chunk, or a part of one, goes to the kernel, and comes back. Its id is 0. */
+BP_CHANGE_EVENT(buddypool_lend);
+BP_CHANGE_EVENT(buddypool_regain);
+/* So many bytes of the chunk at that offset have not come back. This repeats the last seq. */
+BP_CHANGE_EVENT(buddypool_stuck);
 
 TRACE_DEFINE_ENUM(BUDDYPOOL_IOC_CAUSE_FULL);
 TRACE_DEFINE_ENUM(BUDDYPOOL_IOC_CAUSE_FRAGMENTED);
 TRACE_DEFINE_ENUM(BUDDYPOOL_IOC_CAUSE_QUOTA);
+TRACE_DEFINE_ENUM(BUDDYPOOL_IOC_CAUSE_LENT);
 
 TRACE_EVENT(buddypool_fail,
 	    TP_PROTO(const struct bp_pool *pool, const struct bp_request *request),
@@ -113,7 +119,8 @@ TRACE_EVENT(buddypool_fail,
 		      __print_symbolic(__entry->cause,
 				       { BUDDYPOOL_IOC_CAUSE_FULL, "full" },
 				       { BUDDYPOOL_IOC_CAUSE_FRAGMENTED, "fragmented" },
-				       { BUDDYPOOL_IOC_CAUSE_QUOTA, "quota" })));
+				       { BUDDYPOOL_IOC_CAUSE_QUOTA, "quota" },
+				       { BUDDYPOOL_IOC_CAUSE_LENT, "lent" })));
 
 #endif
 

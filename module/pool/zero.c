@@ -302,6 +302,7 @@ int bp_zero_init(struct bp_pool *pool)
 {
 	u32 words = DIV_ROUND_UP(pool->region.size >> PAGE_SHIFT, WORD_PAGES);
 	struct bp_record all = { .size = pool->region.size };
+	static struct lock_class_key in_reclaim;
 	struct bp_zero *zero = &pool->zero;
 	size_t unmarked;
 
@@ -310,6 +311,9 @@ int bp_zero_init(struct bp_pool *pool)
 		return -ENOMEM;
 	bitset_init(&zero->words, words, zero->dirty + words);
 	mutex_init(&zero->working);
+	/* The shrinker waits for it. Only zeroing memory without pages can allocate. */
+	if (pool->region.source->has_pages)
+		lockdep_set_class(&zero->working, &in_reclaim);
 	INIT_DELAYED_WORK(&zero->worker, zero_dirty_work);
 
 	unmarked = bp_zero_mark_most(pool, &all);

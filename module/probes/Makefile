@@ -6,7 +6,8 @@
 
 probes := $(patsubst $(src)/%.c,%.found,$(wildcard $(src)/module/probes/*.c))
 probed := module/probes/probed.h
-probed-exports := __pagevec_release device_driver_attach int_active_memcg unmap_mapping_pages
+probed-exports := __pagevec_release device_driver_attach int_active_memcg shrinker_alloc \
+	unmap_mapping_pages
 # Whatever namespaces a kernel keeps these in are imported.
 probed-imports := dma_buf_export filp_open kern_path kernel_read path_put
 

@@ -74,7 +74,7 @@ static int check_heaps(struct bp_config *config)
 	return 0;
 }
 
-/* The settings as parameters that would give them again. The caller frees the result. */
+/* The settings that cannot change, as parameters. The caller frees the result. */
 char *bp_config_describe(const struct bp_config *config)
 {
 	char base[32] = "", node[24] = "";
@@ -84,10 +84,11 @@ char *bp_config_describe(const struct bp_config *config)
 	if (config->node != NUMA_NO_NODE)
 		snprintf(node, sizeof(node), " node=%d", config->node);
 	return kasprintf(GFP_KERNEL,
-			 "size=%llu policy=%s cache=%s floor=%#llx limit=%#llx dma_bits=%u claim=%d heap_movable=%d%s%s%s%s%s%s",
+			 "size=%llu policy=%s cache=%s floor=%#llx limit=%#llx dma_bits=%u claim=%d heap_movable=%d%s%s%s%s%s%s%s",
 			 config->size, bp_policy_names[config->policy],
 			 bp_cache_names[config->cache], config->floor, config->limit,
 			 config->dma_bits, !config->no_claim, config->heap_movable, base, node,
+			 config->from_cma ? " source=cma" : "",
 			 config->device[0] ? " device=" : "", config->device,
 			 config->heaps[0] ? " heaps=" : "", config->heaps);
 }

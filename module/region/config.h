@@ -43,6 +43,9 @@ struct bp_window {
  * @size: in bytes; 0 for all of a device tree region
  * @base: the physical address of the memory, if @fixed
  * @fixed: the memory is not to come from system RAM
+ * @from_cma: it is to come from the kernel's default CMA area
+ * @lends: @resident is given
+ * @resident: the size of the part that is never lent
  * @floor: the lowest physical address that it may use
  * @limit: the highest, or 0 for any
  * @dma_bits: the width of the device's addresses, or 0 if it is not given
@@ -70,6 +73,9 @@ struct bp_config {
 	u64 size;
 	u64 base;
 	bool fixed;
+	bool from_cma;
+	bool lends;
+	u64 resident;
 	u64 floor;
 	u64 limit;
 	unsigned int dma_bits;
@@ -97,6 +103,11 @@ static inline void bp_config_init(struct bp_config *config)
 {
 	memset(config, 0, sizeof(*config));
 	config->node = NUMA_NO_NODE;
+}
+
+static inline bool bp_config_is_cached(const struct bp_config *config)
+{
+	return config->cache == BP_CACHE_DEFAULT || config->cache == BP_CACHE_WB;
 }
 
 static inline bool bp_name_is_terminated(const char name[BP_NAME_SIZE])

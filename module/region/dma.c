@@ -74,7 +74,8 @@ static int map_under_mask(struct bp_dma *dma)
 	dma_addr_t addr;
 	int err;
 
-	if (bp_bus_is_translated(dev))
+	dma->translated = bp_bus_is_translated(dev);
+	if (dma->translated)
 		WRITE_ONCE(dev->bus_dma_limit, dma->binding.mask);
 	if (maps_as_pages(region)) {
 		/* Zeroing writes each page back before it is handed out. */

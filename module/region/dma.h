@@ -15,6 +15,7 @@
  * @addr: the address that programs are told for the region's first byte
  * @coherent: the device sees the CPU's caches
  * @needs_sync: the device does not see the CPU's caches, and the memory can be synced
+ * @translated: an IOMMU has all of the region mapped for the device
  * @mapped: the DMA API has a mapping to undo; under device_lock()
  * @watching: a managed action waits for the unbind; under device_lock()
  * @gone: the driver has been unbound; set under device_lock(), read under RCU
@@ -27,6 +28,7 @@ struct bp_dma {
 	u64 addr;
 	bool coherent;
 	bool needs_sync;
+	bool translated;
 	bool mapped;
 	bool watching;
 	bool gone;

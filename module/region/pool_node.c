@@ -37,7 +37,8 @@ static const char *read_settings(struct device_node *node, struct bp_config *con
 	int cache = read_choice(node, "buddypool,cache", bp_cache_names,
 				ARRAY_SIZE(bp_cache_names));
 	const char *heaps;
-	u64 size = 0;
+	bool lends = of_find_property(node, "buddypool,resident", NULL);
+	u64 size = 0, resident = 0;
 	u32 bits = 0;
 
 	if (policy < 0)
@@ -46,6 +47,8 @@ static const char *read_settings(struct device_node *node, struct bp_config *con
 		return "buddypool,cache must be wb, wc or uc";
 	if (of_property_read_u64(node, "buddypool,size", &size) == -EOVERFLOW)
 		return "buddypool,size must have two cells";
+	if (lends && of_property_read_u64(node, "buddypool,resident", &resident))
+		return "buddypool,resident must have two cells";
 	if (of_find_property(node, "buddypool,dma-bits", NULL) &&
 	    (of_property_read_u32(node, "buddypool,dma-bits", &bits) || !bp_dma_bits_valid(bits)))
 		return "buddypool,dma-bits must be one cell, from 16 to 64";
@@ -59,6 +62,8 @@ static const char *read_settings(struct device_node *node, struct bp_config *con
 	config->cache = config->cache ?: cache;
 	config->size = config->size ?: size;
 	config->dma_bits = config->dma_bits ?: bits;
+	config->resident = config->lends ? config->resident : resident;
+	config->lends |= lends;
 	return NULL;
 }
 

@@ -14,27 +14,25 @@
 #include <asm/set_memory.h>
 #endif
 
-#include "compat.h"
+#include "region/cma.h"
 #include "region/ram.h"
 #include "size.h"
 
 /* A pool starts on such a boundary unless it is told where to; buddyctl plan relies on that. */
 #define ALIGN_PAGES	(SZ_4M >> PAGE_SHIFT)
-/*
- * The range is taken in steps, so that a failure tells where the obstacle is.
- * Two steps must not share a pageblock, where the first would block the second.
- */
-#define STEP_PAGES	((unsigned long)MAX_ORDER_NR_PAGES)
-#define STEP_TRIES	3
 
-/* free_contig_range() warns of pinned pages; these return when the pin ends. */
-static void give_back(unsigned long pfn, unsigned long end)
+/* Pools are created and destroyed one at a time, which is all that protects this. */
+static LIST_HEAD(regions);
+
+/* To the kernel, a chunk that a pool has lent is like any other RAM. */
+static unsigned long first_in_a_pool(unsigned long pfn, unsigned long end)
 {
-	for (; pfn < end; pfn++) {
-		__free_page(pfn_to_page(pfn));
-		if (!(pfn % STEP_PAGES))
-			cond_resched();
-	}
+	const struct bp_region *region;
+
+	list_for_each_entry(region, &regions, link)
+		if (PHYS_PFN(region->phys + region->size) > pfn)
+			end = min(end, max(pfn, PHYS_PFN(region->phys)));
+	return end;
 }
 
 /* The first page that plainly cannot be had, or @end. Unlocked, so only a hint. */
@@ -46,35 +44,25 @@ static unsigned long first_obstacle(struct zone *zone, unsigned long pfn,
 
 		if (!page || page_zone(page) != zone || PageReserved(page))
 			break;
-		if (!(pfn % STEP_PAGES))
+		if (!(pfn % BP_CHUNK_PAGES))
 			cond_resched();
 	}
 	return pfn;
 }
 
-static bool take_step(unsigned long pfn, unsigned long end)
-{
-	int tries;
-
-	for (tries = 0; tries < STEP_TRIES && !fatal_signal_pending(current); tries++)
-		if (!alloc_contig_range(pfn, end, BP_CONTIG_ORDINARY, GFP_KERNEL | __GFP_NOWARN))
-			return true;
-	return false;
-}
-
-/* Takes the whole range and returns @end, or takes nothing and returns where it failed. */
+/* Takes all of the range and returns @end, or nothing and returns the chunk where it failed. */
 static unsigned long take_range(struct zone *zone, unsigned long start,
 				unsigned long end)
 {
-	unsigned long pfn = first_obstacle(zone, start, end), next;
+	unsigned long pfn = first_obstacle(zone, start, first_in_a_pool(start, end)), next;
 
 	if (pfn < end)
 		return pfn;
 
 	for (pfn = start; pfn < end; pfn = next) {
-		next = min(round_down(pfn, STEP_PAGES) + STEP_PAGES, end);
-		if (!take_step(pfn, next)) {
-			give_back(start, pfn);
+		next = min(round_down(pfn, BP_CHUNK_PAGES) + BP_CHUNK_PAGES, end);
+		if (bp_contig_take(pfn, next, false)) {
+			bp_contig_give(start, pfn);
 			return pfn;
 		}
 	}
@@ -121,16 +109,18 @@ static struct page *search_zone(struct zone *zone, struct bounds bounds, unsigne
 }
 
 /*
- * A long-term pin on a ZONE_MOVABLE page of ours would retry its migration for
- * ever, so the search starts below that. Only lowmem's cache mode can be changed.
+ * A long-term pin on a ZONE_MOVABLE page of ours would retry its migration for ever, so
+ * that zone is only for a pool that lends: the kernel puts nothing there that cannot move.
+ * Only lowmem's cache mode can be changed.
  */
 static struct page *search_zones(const struct bp_config *config, struct bounds bounds)
 {
-	bool cached = config->cache == BP_CACHE_DEFAULT || config->cache == BP_CACHE_WB;
+	int type = config->lends && config->resident < config->size ? ZONE_MOVABLE :
+								      ZONE_MOVABLE - 1;
 	unsigned long pages = config->size >> PAGE_SHIFT;
-	int type, nid;
+	int nid;
 
-	for (type = cached ? ZONE_MOVABLE - 1 : ZONE_NORMAL; type >= 0; type--) {
+	for (type = bp_config_is_cached(config) ? type : ZONE_NORMAL; type >= 0; type--) {
 		for_each_node_state(nid, N_MEMORY) {
 			struct zone *zone = &NODE_DATA(nid)->node_zones[type];
 			struct page *page;
@@ -188,12 +178,19 @@ static int set_cache(const struct bp_region *region, enum bp_cache cache)
 #endif
 }
 
+static void release_part_of_ram(struct bp_region *region, size_t offset, size_t size)
+{
+	bp_contig_give(PHYS_PFN(region->phys + offset), PHYS_PFN(region->phys + offset + size));
+}
+
 static void release_ram(struct bp_region *region)
 {
+	list_del(&region->link);
 	/* Better to lose the memory than to give the kernel pages of the wrong type. */
 	if (region->cache != BP_CACHE_WB && WARN_ON(set_cache(region, BP_CACHE_WB)))
 		return;
-	give_back(PHYS_PFN(region->phys), PHYS_PFN(region->phys + region->size));
+	if (!region->released_in_parts)
+		release_part_of_ram(region, 0, region->size);
 }
 
 static const struct bp_source ram = {
@@ -201,6 +198,14 @@ static const struct bp_source ram = {
 	.has_pages = true,
 	.pinnable = true,
 	.release = release_ram,
+	.release_part = release_part_of_ram,
+};
+
+static const struct bp_source movable_ram = {
+	.name = "ram",
+	.has_pages = true,
+	.release = release_ram,
+	.release_part = release_part_of_ram,
 };
 
 static int refuse_ram(struct bp_config *config, const char *cause)
@@ -220,9 +225,11 @@ static int refuse_ram(struct bp_config *config, const char *cause)
 	if (config->reach[0])
 		remedy = config->nr_windows ? "try a smaller size, or raise dma_bits=" :
 					      "raise dma_bits= if the device has more";
-	return bp_refuse(config, -ENOMEM, "cannot reserve %s%s%s%s: %s; %s",
+	return bp_refuse(config, -ENOMEM, "cannot reserve %s%s%s%s: %s; %s%s",
 			 bp_size_str(config->size), where, config->reach[0] ? " in " : "",
-			 config->reach, cause, remedy);
+			 config->reach, cause,
+			 bp_cma_could_serve(config) ? "CMA has the room, so pass source=cma; or " :
+						      "", remedy);
 }
 
 int bp_ram_reserve(struct bp_region *region, struct bp_config *config)
@@ -252,12 +259,13 @@ int bp_ram_reserve(struct bp_region *region, struct bp_config *config)
 	if (!page)
 		return refuse_ram(config, "no range of that size can be cleared");
 
-	region->source = &ram;
+	region->source = page_zonenum(page) == ZONE_MOVABLE ? &movable_ram : &ram;
 	region->phys = PFN_PHYS(page_to_pfn(page));
 	region->size = config->size;
 	region->kmap.vaddr = PageHighMem(page) ? NULL : page_address(page);
 	region->node = page_to_nid(page);
 	region->cache = BP_CACHE_WB;
+	list_add(&region->link, &regions);
 	err = cache == BP_CACHE_WB ? 0 : set_cache(region, cache);
 	if (err)
 		return bp_refuse(config, err, "cannot make the memory %s", bp_cache_names[cache]);

@@ -2,6 +2,7 @@
 /* What works the same on memory from any source. */
 #include <linux/mm.h>
 
+#include "region/cma.h"
 #include "region/fixed.h"
 #include "region/ram.h"
 #include "region/region.h"
@@ -10,6 +11,8 @@
 /* On success config->size is the region's. bp_region_release() follows in any case. */
 int bp_region_reserve(struct bp_region *region, struct bp_config *config)
 {
+	if (config->from_cma && (config->size || config->of_node))
+		return bp_cma_reserve(region, config, NULL);
 	if (config->of_node)
 		return bp_reserved_mem_reserve(region, config);
 	if (!config->size)

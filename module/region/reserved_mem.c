@@ -1,26 +1,14 @@
 // SPDX-License-Identifier: GPL-2.0-only
 /* The memory-region of a device tree node. */
-#include <linux/dma-mapping.h>
 #include <linux/of.h>
 #include <linux/platform_device.h>
 #include <linux/slab.h>
 
-#include "region/dummy_device.h"
+#include "region/cma.h"
 #include "region/fixed.h"
 #include "region/reserved_check.h"
 #include "region/reserved_mem.h"
 #include "size.h"
-
-/*
- * A dummy device owns the CMA allocation: the node's own device may be unbound, and
- * lose its DMA set-up, before the pool is destroyed.
- */
-struct cma_block {
-	struct device *dev;
-	struct page *first;
-	dma_addr_t addr;
-	bool high;
-};
 
 /* The part of a no-map region that one pool has. */
 struct share {
@@ -32,82 +20,14 @@ struct share {
 static DEFINE_MUTEX(shares_lock);
 static LIST_HEAD(shares);
 
-/* dma_alloc_pages() refuses highmem. The other call makes some kernels remap lowmem uncached. */
-static struct page *take_block(struct cma_block *block, size_t size)
-{
-	if (block->high)
-		return dma_alloc_attrs(block->dev, size, &block->addr, GFP_KERNEL,
-				       DMA_ATTR_NO_KERNEL_MAPPING | DMA_ATTR_NO_WARN);
-	return dma_alloc_pages(block->dev, size, &block->addr, DMA_BIDIRECTIONAL,
-			       GFP_KERNEL | __GFP_NOWARN);
-}
-
-static void free_block(struct cma_block *block, size_t size)
-{
-	if (block->first && block->high)
-		dma_free_attrs(block->dev, size, block->first, block->addr,
-			       DMA_ATTR_NO_KERNEL_MAPPING);
-	else if (block->first)
-		dma_free_pages(block->dev, size, block->first, block->addr, DMA_BIDIRECTIONAL);
-	of_reserved_mem_device_release(block->dev);
-	put_device(block->dev);
-	kfree(block);
-}
-
-static void release_reusable(struct bp_region *region)
-{
-	free_block(region->data, region->size);
-}
-
-static const struct bp_source reusable = {
-	.name = "reusable",
-	.has_pages = true,
-	.release = release_reusable,
-};
-
 static int reserve_reusable(struct bp_region *region, struct bp_config *config,
 			    const struct reserved_mem *rmem)
 {
-	struct cma_block *block;
-	phys_addr_t phys;
-
-	if (config->cache != BP_CACHE_DEFAULT && config->cache != BP_CACHE_WB)
+	if (!bp_config_is_cached(config))
 		return bp_refuse(config, -EOPNOTSUPP,
 				 "the kernel maps a reusable region as wb; use that, or make it no-map");
-
-	block = kzalloc(sizeof(*block), GFP_KERNEL);
-	if (!block)
-		return -ENOMEM;
-	block->dev = bp_dummy_device_create();
-	if (!block->dev) {
-		kfree(block);
-		return -ENOMEM;
-	}
-
 	config->size = config->size ?: rmem->size;
-	block->high = PageHighMem(pfn_to_page(PHYS_PFN(rmem->base)));
-	if (!of_reserved_mem_device_init_by_idx(block->dev, config->of_node, 0))
-		block->first = take_block(block, config->size);
-	/* A small request that CMA cannot serve falls back to any memory. */
-	phys = block->first ? PFN_PHYS(page_to_pfn(block->first)) : 0;
-	if (!block->first || phys < rmem->base || phys + config->size > rmem->base + rmem->size) {
-		free_block(block, config->size);
-		return bp_refuse(config, -ENOMEM,
-				 "cannot take %s from %s, which others use; lower buddypool,size, or load earlier in boot",
-				 bp_size_str(config->size), rmem->name);
-	}
-
-	region->source = &reusable;
-	region->phys = phys;
-	region->size = config->size;
-	region->kmap.vaddr = block->high ? NULL : page_address(block->first);
-	region->cache = BP_CACHE_WB;
-	region->node = page_to_nid(block->first);
-	region->data = block;
-	if (phys < config->floor || (config->limit && phys + config->size - 1 > config->limit))
-		return bp_refuse(config, -ERANGE,
-				 "%s is not between floor= and limit=", rmem->name);
-	return 0;
+	return bp_cma_reserve(region, config, rmem);
 }
 
 static void release_no_map(struct bp_region *region)

@@ -110,7 +110,7 @@ enum buddypool_ioc_cache {
  * @flags: 0
  * @out_addr: the address of the pool's first byte
  * @out_length: the size of the pool
- * @out_free: how much of it is free
+ * @out_free: how much of it is free, and not lent to the kernel
  * @out_largest_free: the largest allocation that would succeed
  * @out_page_size: the unit of allocation
  * @out_policy: an enum buddypool_ioc_policy
@@ -172,12 +172,16 @@ enum buddypool_ioc_cause {
 	BUDDYPOOL_IOC_CAUSE_FULL = 1,		/* too little is free */
 	BUDDYPOOL_IOC_CAUSE_FRAGMENTED = 2,	/* enough is free, but no run fits */
 	BUDDYPOOL_IOC_CAUSE_QUOTA = 3,		/* the user would pass the limit */
+	BUDDYPOOL_IOC_CAUSE_LENT = 4,		/* lent memory would do, but did not come back */
 };
 
 /* What could not be moved out of the way, in a pool that has movable buffers. */
 #define BUDDYPOOL_IOC_OBSTACLE_HELD	0x1U
 #define BUDDYPOOL_IOC_OBSTACLE_ORDINARY	0x2U
-/* An evictable buffer had to stay: its owner's cgroup, or the machine, has no room for it. */
+/*
+ * An evictable buffer had to stay: its owner's cgroup, or the machine, has no room for it.
+ * With BUDDYPOOL_IOC_CAUSE_LENT, the second says that the machine cannot spare what is lent.
+ */
 #define BUDDYPOOL_IOC_OBSTACLE_CGROUP	0x4U
 #define BUDDYPOOL_IOC_OBSTACLE_MEMORY	0x8U
 
@@ -491,6 +495,10 @@ struct buddypool_ioc_wake {
 #define BUDDYPOOL_IOC_CREATE_NO_CLAIM	0x4U
 /* The buffers of its heap nodes are movable. */
 #define BUDDYPOOL_IOC_CREATE_HEAP_MOVABLE	0x8U
+/* Take the memory from the kernel's default CMA area. */
+#define BUDDYPOOL_IOC_CREATE_FROM_CMA	0x10U
+/* All but the pool's resident part may be lent to the kernel in a shortage. */
+#define BUDDYPOOL_IOC_CREATE_LENDING	0x20U
 
 /**
  * struct buddypool_ioc_create - BUDDYPOOL_IOC_CREATE
@@ -510,8 +518,9 @@ struct buddypool_ioc_wake {
  * @dma_bits: the width of the device's addresses, or 0 for its driver's, or 32
  * @reserved2: 0
  * @heaps: its names in /dev/dma_heap, between colons; "none"; or empty for @name
+ * @resident: with BUDDYPOOL_IOC_CREATE_LENDING, the size of the part that is never lent; else 0
  *
- * The errno may also be EOPNOTSUPP for a cache mode that is not safe, ERANGE for
+ * The errno may also be EOPNOTSUPP for a cache mode or lending that is not safe, ERANGE for
  * memory that the device cannot reach, or EIO for a range that holds no memory.
  */
 struct buddypool_ioc_create {
@@ -531,6 +540,7 @@ struct buddypool_ioc_create {
 	__u32 dma_bits;
 	__u32 reserved2;
 	char heaps[BUDDYPOOL_IOC_HEAPS_SIZE];
+	__aligned_u64 resident;
 };
 
 /**
@@ -554,6 +564,10 @@ struct buddypool_ioc_destroy {
 #define BUDDYPOOL_IOC_RECORD_EVICTED		0x10U
 /* It is recyclable, and its owner says that it is idle. */
 #define BUDDYPOOL_IOC_RECORD_IDLE		0x20U
+/* It is no buffer, but a range that is lent to the kernel, and has only an offset and a length. */
+#define BUDDYPOOL_IOC_RECORD_LENT		0x40U
+/* That range did not come back at the last try. */
+#define BUDDYPOOL_IOC_RECORD_STUCK		0x80U
 
 /**
  * struct buddypool_ioc_record - one buffer in a list
@@ -597,10 +611,13 @@ struct buddypool_ioc_export_record {
 	char device[BUDDYPOOL_IOC_DEVICE_SIZE];
 };
 
+/* Has BUDDYPOOL_IOC_LIST list the lent ranges, lowest first, in place of the buffers. */
+#define BUDDYPOOL_IOC_LIST_LENT	0x1U
+
 /**
  * struct buddypool_ioc_list - BUDDYPOOL_IOC_LIST and BUDDYPOOL_IOC_LIST_EXPORTS
  * @size: sizeof(struct buddypool_ioc_list)
- * @flags: 0
+ * @flags: BUDDYPOOL_IOC_LIST_LENT, or 0
  * @name: the pool whose buffers to list, oldest first
  * @items: points to room for an array of struct buddypool_ioc_record, or of
  *	struct buddypool_ioc_export_record
