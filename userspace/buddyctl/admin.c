@@ -23,10 +23,13 @@ int cmd_create(const struct cli *cli)
 		.flags = (cli->options[OPT_BASE] ? BUDDYPOOL_AT_BASE : 0) |
 			 (cli->options[OPT_NODE] ? BUDDYPOOL_ON_NODE : 0) |
 			 (cli->options[OPT_HEAP_MOVABLE] ? BUDDYPOOL_HEAP_MOVABLE : 0) |
+			 (cli->options[OPT_RESIDENT] ? BUDDYPOOL_LENDING : 0) |
+			 (cli_choice(cli, OPT_SOURCE, "ram cma", 0) ? BUDDYPOOL_FROM_CMA : 0) |
 			 (cli_choice(cli, OPT_CLAIM, "0 1", 1) ? 0 : BUDDYPOOL_NO_CLAIM),
 		.heaps = cli->options[OPT_HEAPS],
 		.floor = cli_size(cli, OPT_FLOOR, 0),
 		.dma_bits = (uint64_t)cli_number(cli, OPT_DMA_BITS, 0),
+		.resident = cli_size(cli, OPT_RESIDENT, 0),
 	};
 	u64 size = cli_parse_size("size", cli->operands[1]);
 	char why[256];
@@ -41,7 +44,8 @@ int cmd_create(const struct cli *cli)
 
 int cmd_destroy(const struct cli *cli)
 {
-	const char *name = text_at(pool_read(cli->operands[0]), "name");
+	const json_t *pool = pool_read(cli->operands[0]);
+	const char *name = text_at(pool, "name");
 	int error = buddypool_destroy(name);
 
 	if (error == -EBUSY)
@@ -49,5 +53,8 @@ int cmd_destroy(const struct cli *cli)
 		     name);
 	if (error)
 		errx(EXIT_FAILURE, "%s: %s%s", name, strerror(-error), hint(error));
+	if (number_at(pool, "stuck"))
+		warnx("%s had %s stuck; the kernel's log tells what stays with the kernel", name,
+		      HUMAN(number_at(pool, "stuck")));
 	return 0;
 }

@@ -68,8 +68,9 @@ static bool read_file(const char *path, const char *name, struct poolfile *poolf
 	return true;
 }
 
-static int create(const char *name, const struct pool_settings *settings, char why[256])
+static int create(const char *name, const struct poolfile *poolfile, char why[256])
 {
+	const struct pool_settings *settings = &poolfile->settings;
 	struct buddypool_create_opts opts = {
 		.size = sizeof(opts),
 		.device = settings->device,
@@ -78,10 +79,11 @@ static int create(const char *name, const struct pool_settings *settings, char w
 		.node = settings->node,
 		.policy = settings->policy,
 		.cache = settings->cache,
-		.flags = settings->flags,
+		.flags = settings->flags | (poolfile->has_resident ? BUDDYPOOL_LENDING : 0),
 		.floor = settings->floor,
 		.dma_bits = settings->dma_bits,
 		.heaps = settings->heaps,
+		.resident = poolfile->resident,
 	};
 
 	return buddypool_create(name, settings->size, &opts, why, 256);
@@ -93,27 +95,79 @@ static void tell(const struct job *job, const char *done, const char *would)
 	       HUMAN(job->wanted.settings.size));
 }
 
-static bool finish(const struct job *job)
+static u64 read_stat(const struct job *job, const char *file)
+{
+	return strtoull(read_line(CLASS_DIR "/%s/%s", job->name, file) ?: "0", NULL, 10);
+}
+
+/* Leaves the cause of a failure in errno. */
+static bool write_stat(const struct job *job, const char *name, u64 value)
 {
 	char path[PATH_MAX];
 	FILE *file;
 
+	snprintf(path, sizeof(path), CLASS_DIR "/%s/%s", job->name, name);
+	file = fopen(path, "we");
+	return file && !((fprintf(file, "%llu\n", value) < 0) | fclose(file));
+}
+
+static bool set_resident(const struct job *job, u64 bytes)
+{
+	const char *cause;
+
+	if (write_stat(job, "resident", bytes))
+		return true;
+	switch (errno) {
+	case EBUSY:
+		cause = "lent memory is stuck, and did not come back; try again later";
+		break;
+	case ENOMEM:
+		cause = "the machine has too little memory to give back what is lent";
+		break;
+	case EINVAL:
+		cause = "that is more than the pool's size";
+		break;
+	case EOPNOTSUPP:
+		cause = "this pool cannot lend; the kernel's log has the cause";
+		break;
+	default:
+		cause = strerror(errno);
+	}
+	warnx("%s: cannot make %s resident: %s", job->path, HUMAN(bytes), cause);
+	return false;
+}
+
+/* Without a word in the file, a node of the device tree may have said what is resident. */
+static bool apply_resident(const struct job *job)
+{
+	if (job->wanted.has_resident)
+		return set_resident(job, job->wanted.resident);
+	if (!read_line(CLASS_DIR "/%s/resident", job->name) ||
+	    !strcmp(read_line(CLASS_DIR "/%s/source", job->name) ?: "", "reusable"))
+		return true;
+	return set_resident(job, read_stat(job, "size"));
+}
+
+/* Sets what can change while the pool is in use. */
+static bool finish(const struct job *job)
+{
+	bool ok;
+
 	if (job->dry_run)
 		return true;
-	snprintf(path, sizeof(path), CLASS_DIR "/%s/user_limit", job->name);
-	file = fopen(path, "we");
-	if (!file || (fprintf(file, "%llu\n", job->wanted.user_limit) < 0) | fclose(file)) {
-		warn("%s", path);
+	if (!write_stat(job, "user_limit", job->wanted.user_limit)) {
+		warn(CLASS_DIR "/%s/user_limit", job->name);
 		return false;
 	}
-	return access_set(job->name, &job->wanted);
+	ok = apply_resident(job);
+	return access_set(job->name, &job->wanted) && ok;
 }
 
 static bool create_new(const struct job *job)
 {
 	const struct pool_settings *settings = &job->wanted.settings;
 	char why[256];
-	int error = job->dry_run ? 0 : create(job->name, settings, why);
+	int error = job->dry_run ? 0 : create(job->name, &job->wanted, why);
 
 	if (error == -ENODEV && settings->flags & BUDDYPOOL_NO_CLAIM) {
 		printf("%s: waits for the driver of %s\n", job->name, settings->device);
@@ -127,20 +181,24 @@ static bool create_new(const struct job *job)
 	return finish(job);
 }
 
-/* If the new settings do not work, the old pool comes back. */
-static bool replace(const struct job *job, const struct pool_settings *old)
+/* If the new settings do not work, the old pool comes back. It could not without its lent part. */
+static bool replace(const struct job *job, const struct poolfile *old)
 {
-	bool busy = strcmp(read_line(CLASS_DIR "/%s/buffers", job->name) ?: "0", "0");
-	int error = job->dry_run ? -EBUSY * busy : buddypool_destroy(job->name);
+	int error = read_stat(job, "buffers") ? -EBUSY : 0;
 	char why[256];
 
+	if (!error && !job->dry_run && read_stat(job, "lent") &&
+	    !set_resident(job, read_stat(job, "size")))
+		error = -EAGAIN;
+	if (!error && !job->dry_run)
+		error = buddypool_destroy(job->name);
 	if (error) {
 		warnx("%s: the pool differs from the file, and stays as it is: %s", job->path,
 		      error == -EBUSY ? "it is in use; see 'buddyctl buffers'" : strerror(-error));
 		finish(job);
 		return false;
 	}
-	if (job->dry_run || !create(job->name, &job->wanted.settings, why)) {
+	if (job->dry_run || !create(job->name, &job->wanted, why)) {
 		tell(job, "created anew", "would be created anew");
 		return finish(job);
 	}
@@ -165,7 +223,7 @@ static bool apply_file(struct job *job)
 		return false;
 	if (memcmp(&running.settings, &job->wanted.settings, sizeof(running.settings)) != 0 ||
 	    !strcmp(read_line(CLASS_DIR "/%s/addresses", job->name) ?: "", "none"))
-		return replace(job, &running.settings);
+		return replace(job, &running);
 	tell(job, "is as its file says", "is as its file says");
 	return finish(job);
 }

@@ -66,6 +66,24 @@ json_t *pool_buffers(const json_t *pool)
 	return buffers;
 }
 
+/* An older module has no such list, and lends nothing. */
+json_t *pool_lent_chunks(const json_t *pool)
+{
+	json_t *chunks = must(json_array());
+	size_t count = 0;
+	struct buddypool_ioc_record *records =
+		number_at(pool, "lent") ? list_lent(text_at(pool, "name"), &count) : NULL;
+
+	for (size_t i = 0; i < count; i++)
+		json_array_append_new(
+			chunks,
+			must(json_pack("{sI sI sb}", "offset", (json_int_t)records[i].offset,
+				       "size", (json_int_t)records[i].length, "stuck",
+				       records[i].flags & BUDDYPOOL_IOC_RECORD_STUCK)));
+	free(records);
+	return chunks;
+}
+
 bool pool_has_states(const json_t *buffers)
 {
 	json_t *buffer;

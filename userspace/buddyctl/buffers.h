@@ -8,6 +8,8 @@
 /* Both by offset, and then the evicted ones. The caller frees the array. */
 struct buddypool_ioc_record *pool_records(const json_t *pool, size_t *count);
 json_t *pool_buffers(const json_t *pool);
+/* The chunks that are lent to the kernel, lowest first. */
+json_t *pool_lent_chunks(const json_t *pool);
 /* Whether any of @buffers is other than ordinary. */
 bool pool_has_states(const json_t *buffers);
 /* The processes that allocated @buffers, and those that hold them; the largest first. */

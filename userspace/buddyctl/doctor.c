@@ -180,11 +180,38 @@ static void check_history(const json_t *pool)
 		     "addresses are physical, but this machine has an IOMMU");
 }
 
+/* A pool in RAM that cannot be pinned is in ZONE_MOVABLE. */
+static void check_lending(const json_t *pool)
+{
+	bool in_ram = !strcmp(text_at(pool, "source"), "ram");
+	json_int_t count = number_at(pool, "size") - number_at(pool, "resident");
+
+	if (!count || !json_object_get(pool, "resident"))
+		return;
+	if (in_ram && json_is_true(json_object_get(pool, "pinnable")))
+		find(NOTE, "lends_unsurely",
+		     "use source=cma, or boot with movablecore=; or raise resident before you need it",
+		     "%s may be lent from an ordinary zone, where kernel data and long-term pins can keep it",
+		     HUMAN(count));
+	else
+		find(OK, "lends", NULL,
+		     "%s may be lent from %s, and comes back unless a page is in a pipe or under I/O",
+		     HUMAN(count), in_ram ? "ZONE_MOVABLE" : "a CMA area");
+	if ((count = number_at(pool, "stuck")))
+		find(NOTE, "stuck",
+		     "end the programs that pin memory; the pool tries again by itself",
+		     "%s is lent, and did not come back at the last try", HUMAN(count));
+	if ((count = number_at(pool, "failed_lent")))
+		find(NOTE, "failed_lent", "raise resident to what must always be there",
+		     "allocations for which lent memory did not come back: %lld", count);
+}
+
 static void check_pool(const json_t *pool, u64 size, uid_t user)
 {
 	struct buddypool *opened = check_opening(text_at(pool, "name"));
 
 	check_history(pool);
+	check_lending(pool);
 	fit_check(pool, size, user, opened);
 	buddypool_close(opened);
 }

@@ -44,6 +44,10 @@ bool event_parse(struct event *event, const char *line)
 		.align = event_field(line, " align="),
 		.offset = event_field(line, " offset="),
 	};
+	if (!strcmp(name, "lend") || !strcmp(name, "regain")) {
+		event->loan = *name == 'l' ? LOAN_LEND : LOAN_REGAIN;
+		event->kind = STEP_ALLOC;
+	}
 	return event->seq && event->kind != NR_STEP_KINDS;
 }
 
@@ -89,6 +93,12 @@ void event_write(struct event_writer *writer, const struct event *event)
 
 	if (event->detour) {
 		writer->detour = event->seq;
+		return;
+	}
+	if (event->loan) {
+		fprintf(file, "# %s %llu %llu\n",
+			event->loan == LOAN_LEND ? TRACE_LEND : TRACE_REGAIN, event->offset,
+			event->size);
 		return;
 	}
 	if (!writer->upgraded && (kind > STEP_FREE || event->mobility != BUDDY_FIXED))

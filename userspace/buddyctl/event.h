@@ -11,6 +11,7 @@ struct event {
 	enum buddy_mobility mobility;
 	bool failed; /* an allocation, which then has no id */
 	bool detour; /* no event of its own, but a remark on the next, whose seq it has */
+	enum loan_kind loan; /* if set, only @seq, @size and @offset count */
 	u64 id, size, align, offset;
 };
 

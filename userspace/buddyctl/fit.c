@@ -15,19 +15,19 @@
 
 /* Without a list of the buffers, these are the most hopeful figures that sysfs allows. */
 struct prospect {
-	u64 spare; /* free, or to be had by taking back and evicting */
+	u64 spare; /* free, or to be had by taking back, evicting and regaining */
 	u64 stretch; /* the longest between buffers that stay where they are */
 	u64 charged; /* to the user, for buffers that are not idle */
 	bool listed;
 };
 
-/* The bytes in the pool that are idle, or may move. */
+/* The bytes in the pool that are idle, may move, or may come back from the kernel. */
 static u64 yielding(const json_t *pool)
 {
 	json_int_t loose =
 		number_at(pool, "movable") - number_at(pool, "held") - number_at(pool, "evicted");
 
-	return number_at(pool, "idle") + max(loose, 0);
+	return number_at(pool, "idle") + max(loose, 0) + number_at(pool, "lent");
 }
 
 static struct prospect from_statistics(const json_t *pool)
@@ -41,7 +41,8 @@ static struct prospect from_statistics(const json_t *pool)
 
 static struct prospect from_list(const json_t *pool, uid_t user)
 {
-	struct prospect prospect = { .spare = number_at(pool, "free"), .listed = true };
+	struct prospect prospect = { .spare = number_at(pool, "free") + number_at(pool, "lent"),
+				     .listed = true };
 	size_t count;
 	struct buddypool_ioc_record *records = pool_records(pool, &count);
 	u64 start = 0;
@@ -120,8 +121,8 @@ void fit_check(const json_t *pool, u64 size, uid_t user, struct buddypool *opene
 		     "a buffer cannot be mapped: %m");
 	else if (size > largest)
 		find(NOTE, "needs_room", NULL,
-		     "a buffer of %s fits only if the pool can take back, move or evict others",
-		     HUMAN(size));
+		     "a buffer of %s fits only if the pool can take back, move or evict others%s",
+		     HUMAN(size), number_at(pool, "lent") ? ", or regain what it has lent" : "");
 	else if (unknown && !may_try)
 		find(NOTE, "quota_unknown", "run this as root, with --user",
 		     "a buffer of %s fits, unless your others leave too little of the user limit of %s",

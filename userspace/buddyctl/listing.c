@@ -44,9 +44,9 @@ bool may_list(const char *pool)
 	return allowed;
 }
 
-static void *list(unsigned long command, size_t stride, const char *name, size_t *count)
+static void *list(unsigned long command, u32 flags, size_t stride, const char *name, size_t *count)
 {
-	struct buddypool_ioc_list arg = { .size = sizeof(arg) };
+	struct buddypool_ioc_list arg = { .size = sizeof(arg), .flags = flags };
 	int control = open(CONTROL, O_RDONLY | O_CLOEXEC);
 	void *records = NULL;
 
@@ -69,11 +69,17 @@ static void *list(unsigned long command, size_t stride, const char *name, size_t
 
 struct buddypool_ioc_record *list_buffers(const char *pool, size_t *count)
 {
-	return list(BUDDYPOOL_IOC_LIST, sizeof(struct buddypool_ioc_record), pool, count);
+	return list(BUDDYPOOL_IOC_LIST, 0, sizeof(struct buddypool_ioc_record), pool, count);
+}
+
+struct buddypool_ioc_record *list_lent(const char *pool, size_t *count)
+{
+	return list(BUDDYPOOL_IOC_LIST, BUDDYPOOL_IOC_LIST_LENT,
+		    sizeof(struct buddypool_ioc_record), pool, count);
 }
 
 struct buddypool_ioc_export_record *list_exports(const char *pool, size_t *count)
 {
-	return list(BUDDYPOOL_IOC_LIST_EXPORTS, sizeof(struct buddypool_ioc_export_record), pool,
+	return list(BUDDYPOOL_IOC_LIST_EXPORTS, 0, sizeof(struct buddypool_ioc_export_record), pool,
 		    count);
 }

@@ -29,7 +29,7 @@ static const struct command {
 	{ "create", "POOL SIZE", 2, 2, cmd_create,
 	  BIT(OPT_POLICY) | BIT(OPT_DEVICE) | BIT(OPT_LIMIT) | BIT(OPT_NODE) | BIT(OPT_BASE) |
 		  BIT(OPT_CACHE) | BIT(OPT_FLOOR) | BIT(OPT_DMA_BITS) | BIT(OPT_CLAIM) |
-		  BIT(OPT_HEAPS) | BIT(OPT_HEAP_MOVABLE),
+		  BIT(OPT_HEAPS) | BIT(OPT_HEAP_MOVABLE) | BIT(OPT_SOURCE) | BIT(OPT_RESIDENT),
 	  "create a pool", "camera 512M --limit 4G" },
 	{ "destroy", "POOL", 1, 1, cmd_destroy, 0, "destroy a pool that is not in use", "camera" },
 	{ "apply", "[FOLDER]", 0, 1, cmd_apply, BIT(OPT_DRY_RUN) | BIT(OPT_DEVICE),

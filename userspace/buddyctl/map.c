@@ -10,9 +10,11 @@
 /* The last colour is for what is freed but pinned, and the one before for all other owners. */
 #define NAMED_OWNERS (SVG_COLOURS - 2)
 #define PINNED (SVG_COLOURS - 1)
+#define LENT_FILL "#cfe3f3"
+#define STUCK_FILL "#8aa4b8"
 
 struct map {
-	json_t *pool, *buffers, *owners, *holders;
+	json_t *pool, *buffers, *owners, *holders, *lent;
 	u64 size, idle;
 	bool states; /* some buffer is not ordinary */
 };
@@ -69,15 +71,30 @@ static const char *legend(const struct map *map, int group)
 
 static const char *summary(const struct map *map)
 {
-	static char text[800];
-	json_int_t evicted = number_at(map->pool, "evicted");
+	static const char *const extras[] = { "evicted", "idle", "lent", "stuck" };
+	static char text[1200];
+	int len = snprintf(text, sizeof(text), "%s: %s, %s free, the largest run %s",
+			   text_at(map->pool, "name"), HUMAN(map->size),
+			   HUMAN(number_at(map->pool, "free")),
+			   HUMAN(number_at(map->pool, "largest_free")));
 
-	snprintf(text, sizeof(text), "%s: %s, %s free, the largest run %s%s%s%s%s",
-		 text_at(map->pool, "name"), HUMAN(map->size), HUMAN(number_at(map->pool, "free")),
-		 HUMAN(number_at(map->pool, "largest_free")), evicted ? "; evicted: " : "",
-		 evicted ? HUMAN(evicted) : "", map->idle ? "; idle: " : "",
-		 map->idle ? HUMAN(map->idle) : "");
+	for (size_t i = 0; i < ARRAY_SIZE(extras); i++)
+		if (number_at(map->pool, extras[i]))
+			len += snprintf(text + len, sizeof(text) - len, "; %s: %s", extras[i],
+					HUMAN(number_at(map->pool, extras[i])));
 	return text;
+}
+
+static bool is_stuck(const json_t *chunk)
+{
+	return json_is_true(json_object_get(chunk, "stuck"));
+}
+
+static struct buddy_range range_of_chunk(const json_t *chunk)
+{
+	u64 start = number_at(chunk, "offset");
+
+	return (struct buddy_range){ start, start + number_at(chunk, "size") };
 }
 
 static struct buddy_range range_of(const json_t *buffer)
@@ -100,7 +117,8 @@ static u64 unit_for(const struct map *map, u64 slices)
 	return BIT_ULL(fls64(DIV_ROUND_UP(map->size, slices) - 1));
 }
 
-static void print_cell(const u64 *held, u64 unit)
+/* @empty is the character for a cell that has no buffer. */
+static void print_cell(const u64 *held, u64 unit, char empty)
 {
 	static const int colours[SVG_COLOURS] = { 34, 33, 32, 35, 36, 93, 37, 31 };
 	int most = 0;
@@ -114,7 +132,7 @@ static void print_cell(const u64 *held, u64 unit)
 		printf("%s%c%s", COLOUR(colours[most]),
 		       most == PINNED ? '!' : (total >= unit ? 'A' : 'a') + most, COLOUR(0));
 	else
-		putchar('.');
+		putchar(empty);
 }
 
 static void print_states(const u8 *row)
@@ -132,9 +150,18 @@ static void print_cells(const struct map *map, u64 unit)
 {
 	static u64 cells[ROWS * COLUMNS][SVG_COLOURS];
 	static u8 cell_states[ROWS * COLUMNS];
-	json_t *buffer;
+	char empty[ROWS * COLUMNS];
+	json_t *buffer, *chunk;
 	size_t i;
 
+	memset(empty, '.', sizeof(empty));
+	json_array_foreach(map->lent, i, chunk) {
+		struct buddy_range range = range_of_chunk(chunk);
+
+		for (u64 cell = range.start / unit; cell * unit < range.end; cell++)
+			if (empty[cell] != '*')
+				empty[cell] = is_stuck(chunk) ? '*' : '^';
+	}
 	json_array_foreach(map->buffers, i, buffer) {
 		struct buddy_range range = range_of(buffer);
 
@@ -149,7 +176,7 @@ static void print_cells(const struct map *map, u64 unit)
 	for (u64 cell = 0; cell * unit < map->size; cell++) {
 		if (cell % COLUMNS == 0)
 			printf("\n%10s  ", HUMAN(cell * unit));
-		print_cell(cells[cell], unit);
+		print_cell(cells[cell], unit, empty[cell]);
 		if (map->states && ((cell + 1) % COLUMNS == 0 || (cell + 1) * unit >= map->size))
 			print_states(&cell_states[cell - cell % COLUMNS]);
 	}
@@ -177,9 +204,11 @@ static void print_map(const struct map *map)
 		if (!legend(map, group))
 			continue;
 		sample[group] = unit;
-		print_cell(sample, unit);
+		print_cell(sample, unit, '.');
 		printf("  %s\n", legend(map, group));
 	}
+	if (json_array_size(map->lent))
+		puts("^  lent to the kernel\n*  lent, and stuck");
 	json_array_foreach(map->holders, i, holder)
 		printf("%s%s (pid %lld) holds %s\n", i ? "" : "\n", text_at(holder, "command"),
 		       number_at(holder, "pid"), HUMAN(number_at(holder, "size")));
@@ -215,12 +244,35 @@ static void draw_buffer(FILE *svg, const struct map *map, const json_t *buffer, 
 	}
 }
 
+static void draw_chunk(FILE *svg, const json_t *chunk, u64 unit)
+{
+	struct buddy_range range = range_of_chunk(chunk);
+
+	for (u64 strip = range.start / unit; strip * unit < range.end; strip++) {
+		struct buddy_range part = clip(range, strip, unit);
+
+		svg_rect(svg, LEFT + STRIP_WIDTH * (double)(part.start % unit) / (double)unit,
+			 TOP + (double)strip * PITCH,
+			 STRIP_WIDTH * (double)buddy_range_len(part) / (double)unit, STRIP_HEIGHT,
+			 is_stuck(chunk) ? STUCK_FILL : LENT_FILL, "%s",
+			 is_stuck(chunk) ? "lent, and stuck" : "lent to the kernel");
+	}
+}
+
+/* Returns the height of the next line. */
+static int draw_legend(FILE *svg, int y, const char *fill, const char *text)
+{
+	svg_rect(svg, LEFT, y, 12, 12, fill, NULL);
+	svg_text(svg, LEFT + 18, y + 11, "", "%s", text);
+	return y + 20;
+}
+
 static void draw_map(const struct map *map, const char *path)
 {
 	u64 unit = unit_for(map, STRIPS);
 	int strips = (int)DIV_ROUND_UP(map->size, unit), y = TOP + strips * PITCH + 6;
-	int lines = !!map->idle;
-	json_t *buffer;
+	int lines = !!map->idle + 2 * !!json_array_size(map->lent);
+	json_t *buffer, *chunk;
 	FILE *svg;
 	size_t i;
 
@@ -236,14 +288,16 @@ static void draw_map(const struct map *map, const char *path)
 		svg_rect(svg, LEFT, TOP + strip * PITCH, STRIP_WIDTH * (double)bytes / (double)unit,
 			 STRIP_HEIGHT, "#eef0f2", NULL);
 	}
+	json_array_foreach(map->lent, i, chunk)
+		draw_chunk(svg, chunk, unit);
 	json_array_foreach(map->buffers, i, buffer)
 		draw_buffer(svg, map, buffer, unit);
-	for (int group = 0; group < SVG_COLOURS; group++) {
-		if (!legend(map, group))
-			continue;
-		svg_rect(svg, LEFT, y, 12, 12, svg_palette[group], NULL);
-		svg_text(svg, LEFT + 18, y + 11, "", "%s", legend(map, group));
-		y += 20;
+	for (int group = 0; group < SVG_COLOURS; group++)
+		if (legend(map, group))
+			y = draw_legend(svg, y, svg_palette[group], legend(map, group));
+	if (json_array_size(map->lent)) {
+		y = draw_legend(svg, y, LENT_FILL, "lent to the kernel");
+		y = draw_legend(svg, y, STUCK_FILL, "lent, and stuck");
 	}
 	if (map->idle)
 		svg_text(svg, LEFT, y + 11, "",
@@ -258,14 +312,16 @@ int cmd_map(const struct cli *cli)
 	map.buffers = pool_buffers(map.pool);
 	map.owners = pool_owners(map.buffers);
 	map.holders = pool_holders(map.buffers);
+	map.lent = pool_lent_chunks(map.pool);
 	map.states = pool_has_states(map.buffers);
 	map.size = number_at(map.pool, "size");
 	map.idle = number_at(map.pool, "idle");
 	if (cli->options[OPT_SVG])
 		draw_map(&map, cli->options[OPT_SVG]);
 	if (cli->options[OPT_JSON])
-		print_json(must(json_pack("{so so so so}", "pool", map.pool, "owners", map.owners,
-					  "holders", map.holders, "buffers", map.buffers)),
+		print_json(must(json_pack("{so so so so so}", "pool", map.pool, "owners",
+					  map.owners, "holders", map.holders, "buffers",
+					  map.buffers, "lent", map.lent)),
 			   false);
 	else if (!cli->options[OPT_SVG])
 		print_map(&map);

@@ -26,7 +26,7 @@ static const struct key {
 	const char *name;
 	enum kind kind;
 	size_t offset, size;
-	u64 flag; /* that its presence sets; for a switch, that its turning on does */
+	u64 flag; /* that its presence sets; for a switch, that its second value does */
 	const char *choices;
 } keys[] = {
 	{ "size", BYTES, AT(settings.size), 0, NULL },
@@ -41,6 +41,8 @@ static const struct key {
 	{ "node", WHOLE, AT(settings.node), BUDDYPOOL_ON_NODE, NULL },
 	{ "heaps", LOWER_WORD, AT(settings.heaps), 0, NULL },
 	{ "heap_movable", SWITCH, 0, 0, BUDDYPOOL_HEAP_MOVABLE, NULL },
+	{ "source", SWITCH, 0, 0, BUDDYPOOL_FROM_CMA, "ram cma" },
+	{ "resident", BYTES, AT(resident), 0, NULL },
 	{ "group", WORD, AT(group), 0, NULL },
 	{ "mode", OCTAL, AT(mode), 0, NULL },
 	{ "user_limit", BYTES, AT(user_limit), 0, NULL },
@@ -87,8 +89,11 @@ static bool read_number(const char *value, int base, u64 most, u64 *number)
 
 static bool set_switch(struct parser *parser, const struct key *key, const char *value)
 {
-	int index = choose("0 1 n y no yes off on false true", value);
+	int index = choose(key->choices ?: "0 1 n y no yes off on false true", value);
 
+	if (index < 0 && key->choices)
+		return refuse(parser, "%s must be one of '%s', not '%.40s'", key->name,
+			      key->choices, value);
 	/* The flag for claim= is its opposite. */
 	if (index >= 0 && index % 2 != (key->flag == BUDDYPOOL_NO_CLAIM))
 		parser->poolfile->settings.flags |= key->flag;
@@ -154,6 +159,7 @@ static bool set_by_name(struct parser *parser, char *name, const char *value)
 		parser->seen_at[i] = parser->lines.number;
 		if (!strcmp(keys[i].name, "group"))
 			parser->poolfile->group_line = parser->lines.number;
+		parser->poolfile->has_resident |= !strcmp(keys[i].name, "resident");
 		return *value ? set(parser, &keys[i], value) :
 				refuse(parser, "%s has no value", keys[i].name);
 	}

@@ -22,8 +22,8 @@ struct pool_settings {
 struct poolfile {
 	struct pool_settings settings;
 	char group[64]; /* empty if it is not given */
-	u64 mode, user_limit;
-	bool has_mode;
+	u64 mode, user_limit, resident;
+	bool has_mode, has_resident;
 	u64 group_line;
 	char error[300]; /* "LINE: CAUSE" */
 };

@@ -7,6 +7,7 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
+#include "buffers.h"
 #include "cma.h"
 #include "plan/trace.h"
 #include "pools.h"
@@ -32,6 +33,25 @@ static void stop(int signal)
 		stopping = signal;
 }
 
+/* Writes what is lent at the start, and returns its size. */
+static u64 write_loans(struct recording *recording, const char *name)
+{
+	json_t *chunks = pool_lent_chunks(pool_read(name)), *chunk;
+	u64 bytes = 0;
+	size_t i;
+
+	json_array_foreach(chunks, i, chunk) {
+		struct event event = { .loan = LOAN_LEND,
+				       .offset = number_at(chunk, "offset"),
+				       .size = number_at(chunk, "size") };
+
+		event_write(&recording->writer, &event);
+		bytes += event.size;
+	}
+	json_decref(chunks);
+	return bytes;
+}
+
 static void write_header(struct recording *recording, const char *name)
 {
 	struct buddypool_info info = { .size = sizeof(info) };
@@ -44,7 +64,8 @@ static void write_header(struct recording *recording, const char *name)
 	fprintf(recording->file, " start=%#llx size=%llu page=%u policy=%s\n",
 		info.dma_addr == UINT64_MAX ? 0 : (u64)info.dma_addr, (u64)info.total_bytes,
 		info.page_size, info.policy == BUDDYPOOL_CLASSIC ? "classic" : "exact");
-	if (info.free_bytes != info.total_bytes)
+	info.free_bytes += write_loans(recording, name);
+	if (info.free_bytes < info.total_bytes)
 		warnx("%s is in use already, and a plan will not count it; record from the start if you can",
 		      HUMAN(info.total_bytes - info.free_bytes));
 }
@@ -53,7 +74,7 @@ static void write_event(struct recording *recording, const struct event *event)
 {
 	recording->missing += event_gap(recording->last_seq, event);
 	recording->last_seq = event->seq;
-	recording->written += !event->detour;
+	recording->written += !event->detour && !event->loan;
 	event_write(&recording->writer, event);
 }
 

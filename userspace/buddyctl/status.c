@@ -8,17 +8,14 @@
 #include "pools.h"
 #include "status.h"
 
-static const struct column list_columns[] = { { "name", "NAME", TEXT },
-					      { "size", "SIZE", BYTES },
-					      { "free", "FREE", BYTES },
-					      { "largest_free", "LARGEST", BYTES },
-					      { "idle", "IDLE", BYTES },
-					      { "peak", "PEAK", BYTES },
-					      { "buffers", "BUFFERS", NUMBER },
-					      { "policy", "POLICY", TEXT },
-					      { "source", "SOURCE", TEXT },
-					      { "dma_device", "DEVICE", TEXT },
-					      { 0 } };
+static const struct column list_columns[] = {
+	{ "name", "NAME", TEXT },	  { "size", "SIZE", BYTES },
+	{ "free", "FREE", BYTES },	  { "largest_free", "LARGEST", BYTES },
+	{ "idle", "IDLE", BYTES },	  { "lent", "LENT", BYTES },
+	{ "peak", "PEAK", BYTES },	  { "buffers", "BUFFERS", NUMBER },
+	{ "policy", "POLICY", TEXT },	  { "source", "SOURCE", TEXT },
+	{ "dma_device", "DEVICE", TEXT }, { 0 }
+};
 
 static const struct column status_fields[] = {
 	{ "name", "Pool", TEXT },
@@ -27,6 +24,9 @@ static const struct column status_fields[] = {
 	{ "largest_free", "Largest free run", BYTES },
 	{ "dirty", "Waiting to be zeroed", BYTES },
 	{ "quarantined", "Freed but pinned", BYTES },
+	{ "resident", "Never lent", BYTES },
+	{ "lent", "Lent to the kernel", BYTES },
+	{ "stuck", "Lent, and stuck", BYTES },
 	{ "peak", "Peak use", BYTES },
 	{ "buffers", "Buffers", NUMBER },
 	{ "movable", "Movable", BYTES },
@@ -44,6 +44,7 @@ static const struct column status_fields[] = {
 	{ "failed_full", "Failures: full", NUMBER },
 	{ "failed_fragmented", "Failures: fragmented", NUMBER },
 	{ "failed_quota", "Failures: quota", NUMBER },
+	{ "failed_lent", "Failures: lent", NUMBER },
 	{ "user_limit", "User limit (0: none)", BYTES },
 	{ "policy", "Policy", TEXT },
 	{ "source", "Source", TEXT },
@@ -85,25 +86,31 @@ static const struct column holder_columns[] = {
 	{ "idle", "IDLE", BYTES },    { "command", "COMMAND", TEXT },	{ 0 }
 };
 
-static bool any_idle(const json_t *rows)
+static bool any_has(const json_t *rows, const char *key)
 {
 	json_t *row;
 	size_t i;
 
 	json_array_foreach(rows, i, row)
-		if (number_at(row, "idle"))
+		if (number_at(row, key))
 			return true;
 	return false;
 }
 
-/* A table has the columns for idle memory and for states only when they tell something. */
+/* A table has the columns for idle and lent memory and for states only when they tell something. */
+static bool tells_something(const json_t *rows, const char *key)
+{
+	if (!strcmp(key, "idle") || !strcmp(key, "lent"))
+		return any_has(rows, key);
+	return strcmp(key, "state") != 0 || pool_has_states(rows);
+}
+
 static void print_rows(const json_t *rows, const struct column *columns)
 {
 	struct column shown[MAX_COLUMNS] = { 0 }, *next = shown;
 
 	for (; columns->key; columns++)
-		if ((strcmp(columns->key, "idle") != 0 || any_idle(rows)) &&
-		    (strcmp(columns->key, "state") != 0 || pool_has_states(rows)))
+		if (tells_something(rows, columns->key))
 			*next++ = *columns;
 	print_table(rows, shown);
 }
@@ -154,7 +161,8 @@ static void cut_to(json_t *rows, unsigned int lines)
 
 static void print_top(const json_t *pool, json_t *owners, json_t *holders)
 {
-	json_int_t size = number_at(pool, "size"), used = size - number_at(pool, "free");
+	json_int_t size = number_at(pool, "size"), lent = number_at(pool, "lent");
+	json_int_t used = max(size - number_at(pool, "free") - lent, 0);
 	struct winsize window;
 
 	if (!ioctl(STDOUT_FILENO, TIOCGWINSZ, &window)) {
@@ -164,15 +172,21 @@ static void print_top(const json_t *pool, json_t *owners, json_t *holders)
 	}
 	printf("%s [%s", text_at(pool, "name"), COLOUR(used > size / 10 * 9 ? 31 : 32));
 	for (int i = 0; i < 40; i++)
-		putchar(i * size < 40 * used ? '#' : ' ');
+		putchar(i * size < 40 * used ? '#' : (39 - i) * size < 40 * lent ? '^' : ' ');
 	printf("%s] %s of %s", COLOUR(0), HUMAN(used), HUMAN(size));
 	if (number_at(pool, "idle"))
 		printf(", %s idle", HUMAN(number_at(pool, "idle")));
+	if (lent)
+		printf(", %s lent", HUMAN(lent));
+	if (number_at(pool, "stuck"))
+		printf(", %s of that stuck", HUMAN(number_at(pool, "stuck")));
 	printf("\npeak %s, largest free run %s, freed but pinned %s\n",
 	       HUMAN(number_at(pool, "peak")), HUMAN(number_at(pool, "largest_free")),
 	       HUMAN(number_at(pool, "quarantined")));
 	printf("failures: %lld full, %lld fragmented, %lld quota", number_at(pool, "failed_full"),
 	       number_at(pool, "failed_fragmented"), number_at(pool, "failed_quota"));
+	if (number_at(pool, "failed_lent"))
+		printf(", %lld lent", number_at(pool, "failed_lent"));
 	if (number_at(pool, "takes"))
 		printf("; taken back while idle: %s", HUMAN(number_at(pool, "taken_bytes")));
 	fputs("\n\n", stdout);

@@ -58,7 +58,7 @@ struct buddypool_info {
 	size_t size; /* sizeof(struct buddypool_info) */
 	uint64_t dma_addr; /* of the pool's first byte */
 	uint64_t total_bytes;
-	uint64_t free_bytes;
+	uint64_t free_bytes; /* without what is lent to the kernel */
 	uint64_t largest_free; /* the largest allocation that would succeed with nothing moved */
 	uint32_t page_size;
 	uint32_t policy; /* an enum buddypool_policy */
@@ -84,6 +84,8 @@ enum buddypool_create_flag {
 	BUDDYPOOL_ON_NODE = 1 << 1,
 	BUDDYPOOL_NO_CLAIM = 1 << 2, /* as claim=0 */
 	BUDDYPOOL_HEAP_MOVABLE = 1 << 3, /* as heap_movable=1 */
+	BUDDYPOOL_FROM_CMA = 1 << 4, /* as source=cma */
+	BUDDYPOOL_LENDING = 1 << 5, /* all but the resident part may be lent to the kernel */
 };
 
 /* As the module parameters of the same names. */
@@ -100,6 +102,7 @@ struct buddypool_create_opts {
 	uint64_t dma_bits;
 	const char *heaps;
 	const void *reserved; /* NULL; keeps the struct free of padding on 32 bits */
+	uint64_t resident; /* with BUDDYPOOL_LENDING */
 };
 
 /*
@@ -141,6 +144,7 @@ enum buddypool_cause {
 	BUDDYPOOL_FULL = 1,
 	BUDDYPOOL_FRAGMENTED = 2,
 	BUDDYPOOL_QUOTA = 3,
+	BUDDYPOOL_LENT = 4, /* memory that is lent to the kernel did not come back */
 };
 
 /* What could not be moved out of the way, in a pool that has movable buffers. */
@@ -148,7 +152,7 @@ enum buddypool_obstacle {
 	BUDDYPOOL_OBSTACLE_HELD = 1 << 0,
 	BUDDYPOOL_OBSTACLE_ORDINARY = 1 << 1,
 	BUDDYPOOL_OBSTACLE_CGROUP = 1 << 2, /* an owner's cgroup has no room for an eviction */
-	BUDDYPOOL_OBSTACLE_MEMORY = 1 << 3, /* the machine has none */
+	BUDDYPOOL_OBSTACLE_MEMORY = 1 << 3, /* the machine has none, or cannot spare what is lent */
 };
 
 struct buddypool_failure {

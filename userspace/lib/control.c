@@ -34,6 +34,7 @@ int buddypool_create(const char *name, uint64_t size, const struct buddypool_cre
 		.cache = ours.cache,
 		.floor = ours.floor,
 		.dma_bits = ours.dma_bits > UINT32_MAX ? UINT32_MAX : ours.dma_bits,
+		.resident = ours.resident,
 	};
 
 	if (!err && (copy_text(arg.name, sizeof(arg.name), name) ||

@@ -49,6 +49,8 @@ static const char *reason(void)
 							    "no free run has that alignment";
 	case BUDDYPOOL_QUOTA:
 		return "that would pass the pool's limit for each user";
+	case BUDDYPOOL_LENT:
+		return "the memory is lent to the kernel, and did not come back";
 	default:
 		return strerror(last.error);
 	}
@@ -70,6 +72,8 @@ static const char *obstacles(void)
 
 static const char *why_not_evicted(void)
 {
+	if (last.obstacles & BUDDYPOOL_OBSTACLE_MEMORY && last.cause == BUDDYPOOL_LENT)
+		return "; the machine has too little memory to spare it";
 	if (last.obstacles & BUDDYPOOL_OBSTACLE_MEMORY)
 		return "; the machine has too little memory to evict a buffer";
 	if (last.obstacles & BUDDYPOOL_OBSTACLE_CGROUP)

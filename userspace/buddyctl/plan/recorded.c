@@ -43,11 +43,27 @@ static bool repeat(struct pool_model *model, struct placement *placement,
 	}
 }
 
+/* The lent pages are the free ones of @kernel, so that only what was lent can come back. */
+static void repeat_loan(struct buddy *pool, struct buddy *kernel, const struct trace_loan *loan,
+			u64 page_size)
+{
+	u64 offset = loan->offset / page_size, pages = loan->bytes / page_size;
+	u64 size = buddy_range_len(pool->region);
+	struct buddy_range range = { pool->region.start + offset,
+				     pool->region.start + offset + pages };
+	bool lends = loan->kind == LOAN_LEND;
+
+	if (pages && offset < size && pages <= size - offset &&
+	    buddy_take_range(lends ? pool : kernel, range))
+		buddy_give_range(lends ? kernel : pool, range);
+}
+
 u64 recorded_replay(const struct trace *trace, u64 *recorded)
 {
 	u64 start = trace->start / trace->page_size, pages = trace->size / trace->page_size;
 	struct placement *placements;
-	struct pool_model model;
+	struct pool_model model, kernel;
+	size_t loan = 0;
 	u64 matched = 0;
 
 	*recorded = 0;
@@ -56,18 +72,25 @@ u64 recorded_replay(const struct trace *trace, u64 *recorded)
 		return 0;
 
 	model_open(&model, trace->policy, start, pages);
+	model_open(&kernel, BUDDY_EXACT, start, trace->nr_loans ? pages : 1);
+	buddy_take_range(&kernel.buddy, kernel.buddy.region);
 	placements = zalloc(trace->nr_slots, sizeof(*placements));
 	for (size_t i = 0; i < trace->nr_steps; i++) {
 		const struct trace_step *step = &trace->steps[i];
 		struct placement *placement = &placements[step->slot];
-		bool placed = repeat(&model, placement, step, trace->page_size);
+		bool placed;
 
+		for (; loan < trace->nr_loans && trace->loans[loan].before_step == i; loan++)
+			repeat_loan(&model.buddy, &kernel.buddy, &trace->loans[loan],
+				    trace->page_size);
+		placed = repeat(&model, placement, step, trace->page_size);
 		if (step->kind == STEP_ALLOC || step->kind == STEP_RESTORE ||
 		    step->kind == STEP_MOVE)
 			*recorded += step->recorded != NOT_RECORDED;
 		matched += placed && (placement->to - start) * trace->page_size == step->recorded;
 	}
 	model_close(&model);
+	model_close(&kernel);
 	free(placements);
 	return matched;
 }

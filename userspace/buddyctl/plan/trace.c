@@ -92,7 +92,20 @@ static bool read_setting(struct parser *parser, const char *word)
 	return true;
 }
 
-/* Of the comments that stand alone, only the header and the count of losses mean anything. */
+static bool read_loan(struct parser *parser, enum loan_kind kind, const char *offset, char *rest)
+{
+	struct trace *trace = parser->trace;
+	struct trace_loan loan = { .before_step = trace->nr_steps, .kind = kind };
+
+	if (!read_size(parser, "offset", offset, &loan.offset) ||
+	    !read_size(parser, "size", rest, &loan.bytes))
+		return false;
+	trace->loans = grow(trace->loans, trace->nr_loans, sizeof(loan));
+	trace->loans[trace->nr_loans++] = loan;
+	return true;
+}
+
+/* Of the comments that stand alone, only the header, loans and the count of losses mean anything. */
 static bool read_comment(struct parser *parser, char *text)
 {
 	struct trace *trace = parser->trace;
@@ -101,6 +114,10 @@ static bool read_comment(struct parser *parser, char *text)
 
 	if (word && !strcmp(first, TRACE_LOST))
 		return read_size(parser, "count", word, &trace->lost);
+	if (word && !strcmp(first, TRACE_LEND))
+		return read_loan(parser, LOAN_LEND, word, text);
+	if (word && !strcmp(first, TRACE_REGAIN))
+		return read_loan(parser, LOAN_REGAIN, word, text);
 	if (strcmp(first, TRACE_MAGIC) != 0)
 		return true;
 
@@ -367,4 +384,5 @@ bool trace_read(struct trace *trace, FILE *file, u64 page_size)
 void trace_free(struct trace *trace)
 {
 	free(trace->steps);
+	free(trace->loans);
 }

@@ -8,6 +8,8 @@
 
 #define TRACE_MAGIC "buddypool-trace"
 #define TRACE_LOST "buddypool-lost"
+#define TRACE_LEND "buddypool-lend"
+#define TRACE_REGAIN "buddypool-regain"
 #define TRACE_VERSION 2
 #define TRACE_MAX_BYTES (1ULL << 30)
 #define NOT_RECORDED (~0ULL)
@@ -44,6 +46,19 @@ struct trace_step {
 	bool detour; /* it was placed around a stretch that another request had reserved */
 };
 
+enum loan_kind {
+	LOAN_NONE,
+	LOAN_LEND,
+	LOAN_REGAIN
+};
+
+/* A chunk has gone to the kernel or come back. That affects only where the next buffers lie. */
+struct trace_loan {
+	size_t before_step;
+	u64 offset, bytes;
+	enum loan_kind kind;
+};
+
 struct trace {
 	/* From the header; @version is 0 without one. */
 	u64 version, start, size;
@@ -53,6 +68,8 @@ struct trace {
 
 	struct trace_step *steps;
 	size_t nr_steps;
+	struct trace_loan *loans;
+	size_t nr_loans;
 	u32 nr_slots;
 	u64 allocations, skipped_frees, lost;
 	u64 movable; /* allocations with either flag */
