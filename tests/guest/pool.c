@@ -84,7 +84,8 @@ void test_teardown(void)
 	CHECK_SOON(glob("/sys/class/buddypool/private.*", 0, NULL, &pools));
 	if (!glob("/sys/class/buddypool/*/", 0, NULL, &pools))
 		for (char **dir = pools.gl_pathv; *dir; dir++)
-			CHECK_SOON(stat_in(*dir, "free") == stat_in(*dir, "size"));
+			CHECK_SOON(stat_in(*dir, "free") + stat_in(*dir, "lent") ==
+				   stat_in(*dir, "size"));
 	CHECK_SOON(!rmmod("buddypool"));
 }
 

@@ -6,6 +6,7 @@
 
 #include "kernel.h"
 #include "moving.h"
+#include "shortage.h"
 
 #define SIZE MIB(4)
 #define CARVE_OUT 0x20000000
@@ -208,12 +209,53 @@ TEST(sleep_tree, a_device_sees_what_the_image_held)
 	filled(unmapped, MIB(3), 0, 2);
 }
 
+/* The pool's node has buddypool,resident. Nothing writes our pages back, unless the pool does. */
+TEST(sleep_tree, lent_pages_are_not_synced_and_come_back_as_zeroes)
+{
+	struct buddypool *pool = start_modelled();
+	struct buddypool_buf *all;
+	const char *pinned;
+	int pipe_fd;
+
+	close(open_image_disk());
+	squeeze(MIB(8));
+	pinned = pin_a_lent_page(&pipe_fd);
+	end_shortage();
+	CHECK_SOON(pool_stat("stuck") && pool_stat("lent") == pool_stat("stuck"));
+	hibernate("test_resume");
+	CHECK(!device_sees(physical_address(pinned), PAGE, *pinned));
+	check_our_pages();
+
+	close(pipe_fd);
+	all = buddypool_alloc(pool, MIB(8), NULL);
+	CHECK(all && holds_only(all, 0) && device_sees(buddypool_dma_addr(all), MIB(8), 0));
+	check_our_pages();
+}
+
 static void suspend(void)
 {
 	CHECK_EQ(write_text("/sys/power/mem_sleep", "deep"), 0);
 	CHECK_EQ(write_text("/sys/class/rtc/rtc0/wakealarm", "0"), 0);
 	CHECK_EQ(write_text("/sys/class/rtc/rtc0/wakealarm", "+4"), 0);
 	CHECK_EQ(write_text("/sys/power/state", "mem"), 0);
+}
+
+TEST(sleep, a_program_keeps_its_pages_in_lent_chunks)
+{
+	struct buddypool *pool = start_library("size=32M resident=0");
+	struct buddypool_buf *live = filled(pool, MIB(1), 0, 1);
+	int pipe_fd;
+
+	close(open_image_disk());
+	squeeze(lendable() - chunk_size());
+	pin_a_lent_page(&pipe_fd);
+	end_shortage();
+	hibernate("test_resume");
+	check_our_pages();
+	suspend();
+	check_our_pages();
+	CHECK(pool_stat("lent") && holds_only(live, 1));
+	filled(pool, MIB(2), 0, 2);
 }
 
 /* Each round moves a buffer, and leaves most of the pool to be zeroed. */

@@ -196,6 +196,13 @@ TEST(zynq, a_reusable_region_in_highmem)
 	check_works_unmapped("placed", MIB(64));
 }
 
+TEST(zynq, the_default_cma_area_in_highmem)
+{
+	load("size=12M source=cma resident=0");
+	CHECK(first_address("pool0") >= 0x70000000);
+	check_works_unmapped("pool0", MIB(12));
+}
+
 /* Each resize uses offsets up, even one that is refused. */
 TEST(zynq, buffers_map_while_their_offsets_wrap)
 {

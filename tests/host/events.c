@@ -4,6 +4,7 @@
 
 #include "../../userspace/buddyctl/event.h"
 #undef ARRAY_SIZE
+#include "shell.h"
 #include "test.h"
 
 static const char *const ordinary[] = {
@@ -118,6 +119,26 @@ TEST(plan, a_take_follows_the_event_whose_number_it_repeats)
 	/* Without the event before it, the take tells of one loss, as the free after it would. */
 	CHECK_EQ(event_gap(3, &events[1]), 1);
 	CHECK_EQ(event_gap(3, &events[2]), 1);
+}
+
+TEST(plan, loans_are_comments_and_need_no_new_version)
+{
+	static const char *const lines[] = {
+		"buddypool_lend: pool=p seq=1 id=0 size=4194304 offset=8388608\n",
+		"buddypool_regain: pool=p seq=2 id=0 size=1048576 offset=9437184\n", NULL
+	};
+	struct event_writer writer = { 0 };
+	const char *report = shell(0, "buddyctl plan --json \"$TOP/tests/traces/lending.trace\"");
+	size_t size;
+	char *text;
+
+	CHECK_EQ(json_number(report, "offsets_matched"), 3);
+	writer.file = open_memstream(&text, &size);
+	convert(&writer, lines);
+	fclose(writer.file);
+	CHECK(!strcmp(text,
+		      "# buddypool-lend 8388608 4194304\n# buddypool-regain 9437184 1048576\n"));
+	free(text);
 }
 
 TEST(plan, a_recording_skips_what_it_does_not_know)

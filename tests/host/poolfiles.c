@@ -47,6 +47,19 @@ TEST(poolfiles, so_does_the_stored_file_of_a_carve_out)
 	CHECK_EQ(got.settings.flags, BUDDYPOOL_AT_BASE | BUDDYPOOL_HEAP_MOVABLE);
 }
 
+TEST(poolfiles, and_that_of_a_pool_that_lends)
+{
+	FILE *file = popen("cat \"$TOP/tests/pools/lending.conf\"", "r");
+	struct poolfile got;
+
+	if (!poolfile_read(&got, file, "lending"))
+		FAIL("%s", got.error);
+	CHECK_EQ(pclose(file), 0);
+	CHECK(got.has_resident && !got.resident && got.settings.flags == BUDDYPOOL_FROM_CMA);
+	got = read_through("sed '$aSource = RAM'");
+	CHECK(!got.has_resident && !(got.settings.flags & BUDDYPOOL_FROM_CMA));
+}
+
 TEST(poolfiles, typed_files_read_as_clean_ones)
 {
 	static const char *const filters[] = {
@@ -104,6 +117,8 @@ TEST(poolfiles, a_mistake_names_its_file_line_and_cause)
 	check_mistake("size=4M\\nclaim=2", "a.conf:2: claim must be 0 or 1");
 	check_mistake("size=4M\\nheap_movable=2", "a.conf:2: heap_movable must be 0 or 1");
 	check_mistake("size=4M\\npolicy=fast", "a.conf:2: policy must be one of 'exact classic'");
+	check_mistake("size=4M\\nsource=1", "a.conf:2: source must be one of 'ram cma'");
+	check_mistake("size=4M\\nresident=half", "a.conf:2: resident must be a whole number");
 	check_mistake("size=4M\\ngroup=nonesuch", "a.conf:2: no group is called nonesuch");
 	check_mistake("size=4M\\nheaps=a b", "a.conf:2: heaps must be one word");
 	check_mistake("name=cam", "a.conf:1: the file's name is the pool's");

@@ -182,6 +182,26 @@ TEST(room, growth_uses_any_hole)
 	check_growth("AA_#..", 3, "AAA#..");
 }
 
+/* A chunk has four pages, and the first is resident. */
+static void check_clearing(const char *before, const char *after)
+{
+	struct room_model model;
+
+	draw(&model, before);
+	CHECK_EQ(room_model_plan_clearing(&model, (struct buddy_range){ 4, strlen(before) }, 4),
+		 !!strcmp(before, after));
+	check_map(&model, after);
+}
+
+TEST(room, the_highest_chunk_is_cleared_for_lending_without_an_eviction)
+{
+	check_clearing("....B...A.__", "....BA......");
+	check_clearing("#...aa..#...", "#aa.....#...");
+	check_clearing("#..AAAAA.BB.", "#BBAAAAA....");
+	check_clearing(".AAA.BBB.CC.", "AAABBBCC....");
+	check_clearing("aaaabbbbcc..", "aaaabbbbcc..");
+}
+
 static void check_budget(const char *before, u32 each, u32 total, u32 pages, const char *after)
 {
 	struct room_model model;

@@ -365,6 +365,27 @@ bool room_model_plan_growth(struct room_model *model, u32 index, u32 pages, u32 
 	return true;
 }
 
+bool room_model_plan_clearing(struct room_model *model, struct buddy_range among, u32 pages)
+{
+	struct buddy_goal goal = { .pages = pages,
+				   .align = 1,
+				   .among = among,
+				   .policy = model->buddy->policy,
+				   .remedies = BUDDY_MOVE };
+
+	if (!plan_once(model, &goal))
+		return false;
+	for (struct buddy_range chunk = { among.start, among.start + pages };;
+	     chunk.start += pages, chunk.end += pages) {
+		CHECK(chunk.end <= among.end);
+		if (chunk.start >= model->stretch.start && chunk.end <= model->stretch.end &&
+		    buddy_take_range(model->buddy, chunk)) {
+			buddy_give_range(model->buddy, chunk);
+			return true;
+		}
+	}
+}
+
 /* Only fixed buffers can be idle. */
 static void plan_at_random(struct room_model *model, u64 choice, u32 pages, u8 align_order)
 {
@@ -374,11 +395,20 @@ static void plan_at_random(struct room_model *model, u64 choice, u32 pages, u8 a
 	for (u32 i = 0; i < model->layout.count; i++)
 		model->layout.items[i].idle =
 			model->layout.items[i].mobility == BUDDY_FIXED && idle >> i % 8 & 1;
-	if (pick(&choice, 2))
+	if (!pick(&choice, 4)) {
+		u64 start = model->layout.region.start;
+
+		start -= min(start, pick(&choice, pages));
+		room_model_plan_clearing(
+			model,
+			(struct buddy_range){ start, start + (u64)pages * (1 + pick(&choice, 40)) },
+			pages);
+	} else if (pick(&choice, 2)) {
 		room_model_plan(model, pages, BIT_ULL(align_order), remedies);
-	else
+	} else {
 		room_model_plan_growth(model, index, model->layout.items[index].pages + pages,
 				       remedies | BUDDY_MOVE);
+	}
 }
 
 void room_model_step(struct room_model *model, u64 choice, bool aligned)

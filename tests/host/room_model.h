@@ -21,6 +21,8 @@ void room_model_init(struct room_model *model, enum buddy_policy policy, u64 sta
 /* These two go through buddy_plan(). The first leaves the room free. */
 bool room_model_plan(struct room_model *model, u32 pages, u64 align, u32 remedies);
 bool room_model_plan_growth(struct room_model *model, u32 index, u32 pages, u32 remedies);
+/* Clears one of the chunks of @pages in @among, which then lies in the stretch. */
+bool room_model_plan_clearing(struct room_model *model, struct buddy_range among, u32 pages);
 void room_model_finish(struct room_model *model);
 
 /* These two make room as the module does, and return whether there was some. */

@@ -32,6 +32,10 @@ check the_link_leads_to_the_pool links_to linux,cma
 capture pool
 check cam_uses_the_pool test "$(cat $pools/camera/peak)" -ge $((4 * 3110400))
 
+check a_shortage_takes_the_pools_memory /shortage.py
+capture regained
+check cam_gets_it_back as viewer 'cmp pool.sum regained.sum'
+
 buddyctl destroy camera
 check the_link_goes_back links_to system
 capture system

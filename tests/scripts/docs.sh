@@ -83,7 +83,7 @@ use_source() {
 	block install-moving-from-u-dma-buf.sh
 	quoted docs/install.md 'sudo rmmod buddypool_udmabuf'
 	unload
-	for name in pools devices-binding-to-a-device boards-raspberry-pi-4 boards-raspberry-pi-5; do
+	for name in pools lending devices-binding-to-a-device boards-raspberry-pi-4 boards-raspberry-pi-5; do
 		block "$name.sh" "$([ $name != pools ] || echo sudo)"
 		unload
 	done

@@ -206,6 +206,56 @@ def ordinary() -> None:
                 ratio(timing.median / before, "the release", at_most=1.03))
 
 
+def frames_from(label: str, cmdline: str, params: str) -> Results:
+    """The frames' 256 MiB lie at the same place in each guest. Short queues keep NVMe out of CMA.
+
+    With the reserve that huge pages ask for, the kernel beside CMA kills with 100 MiB free.
+    """
+    board = Board(1024, ("nvme",), f"{cmdline} nvme.io_queue_depth=32", parallel=True, starved=True)
+    heap = "pool0" if params else "reserved"
+    program = BUILD / "guest/amd64/bench-lending"
+    guest.build_programs("amd64", str(program))
+    return in_guest(kernels.get("peer"), board, f"""
+        echo 4096 >/proc/sys/vm/min_free_kbytes
+        until [ -e /dev/nvme0n1 ]; do sleep 0.1; done
+        mkdir /mnt; mke2fs -b 4096 /dev/nvme0n1 65536 >/dev/null; mount /dev/nvme0n1 /mnt
+        {f'insmod buddypool.ko size=256M resident=0 {params}' if params else ''}
+        bench {label} /dev/dma_heap/{heap}""", {"bin/bench": program})
+
+
+def lending() -> None:
+    results = (frames_from("cma", "cma=256M@512M", "") |
+               frames_from("pool", "cma=256M@512M", "source=cma") |
+               frames_from("ordinary", "cma=0", "floor=512M limit=768M"))
+
+    def beside_cma(name: str) -> float:
+        return results[f"{name}/pool"].median / results[f"{name}/cma"].median
+
+    heading("A pool that lends 256 MiB beside the CMA heap, in a guest of 1 GiB", "microseconds")
+    cma, pool, never = (results[f"cached/{name}"] for name in ("cma", "pool", "never"))
+    row("a frame beside page cache, CMA", cma, 1000)
+    row("a frame, a pool that never lends", never, 1000)
+    row("a frame, the pool that lends", pool, 1000,
+        f"{ratio(pool.median / never.median, 'that', at_most=1.1)}, "
+        f"{ratio(cma.median / pool.median, 'CMA')}, {ratio(cma.p99 / pool.p99, 'its p99')}")
+    for name, label in (("first", "the first frame"), ("64-mib", "64 MiB of frames")):
+        row(f"all lent: {label}, CMA", results[f"{name}/cma"], 1000)
+        row(f"all lent: {label}, pool", results[f"{name}/pool"], 1000,
+            ratio(beside_cma(name), "CMA's time", at_most=1.5))
+
+    def counts(label: str, name: str, unit: int, note: str = "") -> None:
+        cells = (f"{results[key].median / unit:>10,.0f}" if key in results else f"{'':>10}"
+                 for key in (f"{name}/{side}" for side in ("cma", "pool", "ordinary")))
+        say(f"  {label:<38}{''.join(cells)}  {note}".rstrip())
+
+    say(f"\n{'':<40}{'CMA heap':>10}{'in CMA':>10}{'in a zone':>10}")
+    counts("MiB that a program gets", "most", MIB, ratio(beside_cma("most"), "CMA", 0.97))
+    counts("MiB lent, to migrate, beside the cache", "lent", MIB)
+    for load, label in enumerate(("page cache and anonymous", "+ slab, page tables",
+                                  "+ 64 io_uring pins", "+ 64 pages in pipes", "+ a file writer")):
+        counts(f"frames: {label}", f"load-{load}", 1, ratio(beside_cma(f"load-{load}"), "CMA", 1))
+
+
 def passes() -> None:
     results = with_program("passes", "debug-arm64", Board(cmdline="cma=32M", patched=True), """
         insmod buddypool.ko size=8M; insmod buddypool_rig.ko; insmod buddypool_caches.ko
@@ -365,7 +415,7 @@ def peak() -> None:
 
 PARTS: dict[str, Callable[[], None]] = {
     part.__name__: part for part in (heaps, recycler, stall, passes, uml, core, arena, leaks,
-                                     movable, moves, reclaim, ordinary, peak)}
+                                     movable, moves, reclaim, lending, ordinary, peak)}
 
 
 def bench() -> bool:

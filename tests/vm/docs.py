@@ -16,7 +16,9 @@ NOT_HERE = ("README-try-it.sh",  # make test-first-run has it
             "install-secure-boot.sh", "install-secure-boot-2.sh")
 EDU = "0000:00:10.0"
 STAND_INS = {"0000:03:00.0": EDU, "0001:01:00.0": EDU, "fe801000.csi": EDU,
-             "sudo rmmod u-dma-buf\n": ""}
+             "sudo rmmod u-dma-buf\n": "",
+             # Debian 12's kernel for PCs has no CMA.
+             " source=cma": "", "source = cma\\n": ""}
 
 PROGRAM = """#include <buddypool.h>
 #include <stdio.h>

@@ -55,7 +55,7 @@ class Spec:
     patience: int = 1  # how many times as long as others its guests may take
     suites: str = ""  # the only ones that run on it, if not all
     target: str = ""  # the least make target that tests on it
-    repeats: tuple[str, ...] = ()  # boards that other kernels cover, and so left to test-kernels
+    repeats: tuple[str, ...] = ()  # boards left to test-kernels: slow, or covered elsewhere
 
 
 SPECS = data.read_all("kernels", Spec)

@@ -1,0 +1,171 @@
+// SPDX-License-Identifier: MIT
+#include <sys/mount.h>
+#include <sys/stat.h>
+#include <sys/uio.h>
+
+#include "cgroups.h"
+#include "shortage.h"
+
+#define STEP KIB(256)
+#define MOST_STEPS (MIB(1536) / STEP)
+#define BALLAST "/tmp/ballast"
+
+static char *memory;
+static size_t steps;
+static bool kept[MOST_STEPS];
+static uint64_t pool_start, pool_end;
+
+/* /proc/buddyinfo has a column for each order, after four words. */
+uint64_t chunk_size(void)
+{
+	const char *at = read_text("/proc/buddyinfo");
+	int words = 0;
+
+	for (; *(at += strspn(at, " ")) != '\n'; at += strcspn(at, " \n"))
+		words++;
+	return PAGE << (words - 5);
+}
+
+uint64_t meminfo(const char *key)
+{
+	return KIB(number_after("/proc/", "meminfo", key));
+}
+
+uint64_t lendable(void)
+{
+	uint64_t chunk = chunk_size(), start = first_address("pool0");
+
+	return (start + pool_stat("size")) / chunk * chunk -
+	       (start + pool_stat("resident") + chunk - 1) / chunk * chunk;
+}
+
+static void add_ballast(uint64_t leave)
+{
+	uint64_t available = meminfo("MemAvailable:");
+	int fd;
+
+	if (mkdir(BALLAST, 0700))
+		return;
+	CHECK(!mount("none", BALLAST, "tmpfs", 0, "size=100%"));
+	fd = open(BALLAST "/file", O_WRONLY | O_CREAT, 0600);
+	CHECK(available <= leave || !fallocate(fd, 0, 0, (off_t)(available - leave)));
+	close(fd);
+}
+
+void drop_ballast(void)
+{
+	umount(BALLAST);
+	rmdir(BALLAST);
+}
+
+struct buddypool *start_lending(const char *params)
+{
+	uint64_t size = chunk_size() * 6 > MIB(64) ? chunk_size() * 6 : MIB(64);
+	bool in_cma =
+		strstr(read_text("/proc/meminfo"), "CmaTotal:") && meminfo("CmaTotal:") > size;
+	struct buddypool *pool;
+	char all[128];
+
+	snprintf(all, sizeof(all), "size=%llu source=%s %s", (unsigned long long)size,
+		 in_cma ? "cma" : "ram", params);
+	pool = start_library(all);
+	add_ballast(meminfo("MemTotal:") / 6 + chunk_size());
+	return pool;
+}
+
+static unsigned char value_of(size_t step)
+{
+	return 1 + step % 251;
+}
+
+static char *step_at(size_t step)
+{
+	return memory + step * STEP;
+}
+
+/* A page that the kernel is migrating has no frame. */
+static bool is_in_pool(size_t step)
+{
+	static int pagemap;
+	uint64_t entry, phys;
+
+	pagemap = pagemap ?: open("/proc/self/pagemap", O_RDONLY);
+	CHECK_EQ(pread(pagemap, &entry, 8, (off_t)((uintptr_t)step_at(step) / PAGE * 8)), 8);
+	phys = (entry & ((1ULL << 55) - 1)) * PAGE;
+	return entry >> 63 && phys >= pool_start && phys < pool_end;
+}
+
+void squeeze(uint64_t bytes)
+{
+	bool has_lent_page = false;
+
+	if (!memory) {
+		memory = mmap(NULL, MOST_STEPS * STEP, PROT_READ | PROT_WRITE,
+			      MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
+		CHECK(memory != MAP_FAILED && !madvise(memory, MOST_STEPS * STEP, MADV_DONTFORK));
+		/* A part of a huge page that we gave up would not be free at once. */
+		madvise(memory, MOST_STEPS * STEP, MADV_NOHUGEPAGE);
+	}
+	pool_start = first_address("pool0");
+	pool_end = pool_start + pool_stat("size");
+	for (; !has_lent_page || pool_stat("lent") < bytes; steps++) {
+		CHECK(steps < MOST_STEPS);
+		memset(step_at(steps), value_of(steps), STEP);
+		kept[steps] = true;
+		has_lent_page |= is_in_pool(steps);
+	}
+}
+
+static void give_up(size_t step)
+{
+	CHECK(!kept[step] || !madvise(step_at(step), STEP, MADV_DONTNEED));
+	kept[step] = false;
+}
+
+void spare_chunks(int count)
+{
+	uint64_t wanted = count * chunk_size() + meminfo("MemTotal:") / 32;
+
+	for (size_t step = 0; meminfo("MemAvailable:") < wanted; step++) {
+		CHECK(step < steps);
+		give_up(step);
+	}
+}
+
+void end_shortage(void)
+{
+	for (size_t step = 0; step < steps; step++)
+		if (!is_in_pool(step))
+			give_up(step);
+	/* What stays must fit beside the pool, with plenty to spare. */
+	for (size_t step = 0, left = MIB(8) / STEP; step < steps; step++)
+		if (kept[step] && left)
+			left--;
+		else
+			give_up(step);
+}
+
+void check_our_pages(void)
+{
+	size_t checked = 0;
+
+	for (size_t step = 0; step < steps; step++) {
+		CHECK(!kept[step] || all_bytes_are(step_at(step), STEP, value_of(step)));
+		checked += kept[step];
+	}
+	CHECK(checked);
+}
+
+const char *pin_a_lent_page(int *pipe_fd)
+{
+	size_t step = 0;
+	int ends[2];
+
+	while (!is_in_pool(step))
+		CHECK(++step < steps);
+	CHECK(!pipe2(ends, O_CLOEXEC));
+	CHECK_EQ(vmsplice(ends[1], &(struct iovec){ step_at(step), PAGE }, 1, 0), PAGE);
+	close(ends[1]);
+	*pipe_fd = ends[0];
+	return step_at(step);
+}
