@@ -45,6 +45,12 @@ properties:
     $ref: /schemas/types.yaml#/definitions/uint64
     description: How many bytes of the region to take. The default is all that is left.
 
+  buddypool,resident:
+    $ref: /schemas/types.yaml#/definitions/uint64
+    description:
+      How many bytes of a reusable region are never lent to the kernel, which
+      may be 0. The default is the whole pool.
+
   buddypool,heaps:
     $ref: /schemas/types.yaml#/definitions/string
     description:
