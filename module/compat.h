@@ -323,7 +323,7 @@ static inline void bp_charge_end(struct bp_charging saved)
 #elif defined(CONFIG_CMA)
 #define BP_CONTIG_MODE(cma)	((cma) ? MIGRATE_CMA : MIGRATE_MOVABLE)
 #else
-#define BP_CONTIG_MODE(cma)	MIGRATE_MOVABLE
+#define BP_CONTIG_MODE(...)	MIGRATE_MOVABLE
 #endif
 
 #ifdef BP_HAVE_CC_PLATFORM
@@ -338,7 +338,7 @@ static inline void bp_charge_end(struct bp_charging saved)
 #ifdef BP_EXPORTS_SHRINKER_ALLOC
 #define bp_shrinker_data(shrinker)	((shrinker)->private_data)
 #define bp_shrinker_alloc(name)		shrinker_alloc(0, KBUILD_MODNAME "-%s", name)
-#define bp_shrinker_register(shrinker, name)	(shrinker_register(shrinker), 0)
+#define bp_shrinker_register(shrinker, ...)	(shrinker_register(shrinker), 0)
 #define bp_shrinker_free		shrinker_free
 #else
 struct bp_shrinker {
@@ -347,7 +347,7 @@ struct bp_shrinker {
 };
 
 #define bp_shrinker_data(shrinker)	(container_of(shrinker, struct bp_shrinker, base)->data)
-#define bp_shrinker_alloc(name)		kzalloc(sizeof(struct bp_shrinker), GFP_KERNEL)
+#define bp_shrinker_alloc(...)		kzalloc(sizeof(struct bp_shrinker), GFP_KERNEL)
 
 static inline int bp_shrinker_register(struct shrinker *shrinker, const char *name)
 {

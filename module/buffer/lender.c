@@ -317,7 +317,7 @@ int bp_lender_set_resident(struct bp_pool *pool, u64 resident, const char **why)
 		mutex_unlock(&pool->resident_lock);
 	}
 	if (err == -EBUSY)
-		*why = "a lent chunk is stuck, since the kernel cannot move a page in it; try again later";
+		*why = "a lent chunk is stuck on a page that cannot move; try again later";
 	else
 		*why = err == -ENOMEM ? "the machine has too little memory; free some" : "killed";
 	return err;

@@ -129,13 +129,14 @@ static int put_buffers(struct bp_pool *pool, struct buddypool_ioc_list *arg)
 
 static int put_lent_chunks(struct bp_pool *pool, struct buddypool_ioc_list *arg)
 {
-	size_t offset;
+	const struct bp_region *region = &pool->region;
+	size_t at;
 	int err = 0;
 
-	bp_for_each_piece(offset, &pool->region, BP_PART_SIZE) {
-		enum bp_presence presence = bp_chunks_presence(pool, offset);
+	for (at = 0; at < region->size; at = bp_region_next(region, at, BP_PART_SIZE)) {
+		enum bp_presence presence = bp_chunks_presence(pool, at);
 		struct buddypool_ioc_record item = {
-			.offset = offset,
+			.offset = at,
 			.length = BP_PART_SIZE,
 			.flags = BUDDYPOOL_IOC_RECORD_LENT |
 				 (presence == BP_STUCK ? BUDDYPOOL_IOC_RECORD_STUCK : 0),

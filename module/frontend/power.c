@@ -32,12 +32,12 @@ static int prepare_for_sleep(struct device *dev)
 /* The image has been copied in through the CPU's caches. Lent chunks are not ours to sync. */
 static void write_back(struct bp_pool *pool)
 {
-	size_t offset;
+	const struct bp_region *region = &pool->region;
+	size_t at;
 
-	bp_for_each_piece(offset, &pool->region, BP_PART_SIZE) {
-		if (bp_chunks_presence(pool, offset) == BP_PRESENT)
-			bp_dma_sync(&pool->dma, offset,
-				    bp_region_rest_of(&pool->region, offset, BP_PART_SIZE),
+	for (at = 0; at < region->size; at = bp_region_next(region, at, BP_PART_SIZE)) {
+		if (bp_chunks_presence(pool, at) == BP_PRESENT)
+			bp_dma_sync(&pool->dma, at, bp_region_rest_of(region, at, BP_PART_SIZE),
 				    BP_SYNC_FOR_DEVICE, DMA_TO_DEVICE);
 		cond_resched();
 	}

@@ -37,11 +37,11 @@ const char *bp_chunks_obstacle(const struct bp_pool *pool)
 	const struct bp_region *region = &pool->region;
 
 	if (!region->source->release_part)
-		return "the kernel cannot use memory that has no pages; use RAM, CMA or a reusable region";
+		return "this memory has no pages; use RAM, CMA or a reusable region";
 	if (region->cache != BP_CACHE_WB)
 		return "the kernel cannot use uncached memory; leave out cache=";
 	if (pool->dma.translated)
-		return "the IOMMU would let the device reach what others keep there; leave out device=, and give its driver dma-bufs";
+		return "the IOMMU would show lent memory to the device; leave out device=";
 	if (region->source->in_cma && bp_memory_is_encrypted())
 		return "the DMA API may have decrypted this memory; use RAM";
 	return NULL;
@@ -224,10 +224,11 @@ static int finish_returning(struct bp_pool *pool, size_t start)
 static void fetch_chunks_work(struct work_struct *work)
 {
 	struct bp_pool *pool = container_of(work, struct bp_pool, fetcher);
-	size_t offset;
+	const struct bp_region *region = &pool->region;
+	size_t at;
 
-	bp_for_each_piece(offset, &pool->region, BP_CHUNK_SIZE) {
-		struct bp_chunk *chunk = bp_chunk_at(pool, offset);
+	for (at = 0; at < region->size; at = bp_region_next(region, at, BP_CHUNK_SIZE)) {
+		struct bp_chunk *chunk = bp_chunk_at(pool, at);
 		bool wanted;
 
 		bp_pool_lock(pool);
@@ -236,7 +237,7 @@ static void fetch_chunks_work(struct work_struct *work)
 			chunk->state = BP_CHUNK_RETURNING;
 		bp_pool_unlock(pool);
 		if (wanted)
-			finish_returning(pool, offset);
+			finish_returning(pool, at);
 		cond_resched();
 	}
 }
@@ -322,18 +323,19 @@ static size_t swap_resident(struct bp_pool *pool, size_t resident)
  */
 int bp_chunks_set_resident(struct bp_pool *pool, size_t resident)
 {
-	size_t old = swap_resident(pool, resident), lacking = 0, offset;
+	size_t old = swap_resident(pool, resident), lacking = 0, at;
+	const struct bp_region *region = &pool->region;
 	int err;
 
 	lockdep_assert_held(&pool->resident_lock);
 
-	bp_for_each_piece(offset, &pool->region, BP_PART_SIZE)
-		if (offset < resident && bp_chunks_presence(pool, offset) != BP_PRESENT)
+	for (at = 0; at < region->size; at = bp_region_next(region, at, BP_PART_SIZE))
+		if (at < resident && bp_chunks_presence(pool, at) != BP_PRESENT)
 			lacking += BP_PART_SIZE;
 	err = !lacking || bp_machine_can_spare(lacking) ? 0 : -ENOMEM;
-	bp_for_each_piece(offset, &pool->region, BP_CHUNK_SIZE)
-		if (offset < resident && !err)
-			err = bp_chunk_regain(pool, offset, BP_CHUNK_SIZE, 0);
+	for (at = 0; at < region->size; at = bp_region_next(region, at, BP_CHUNK_SIZE))
+		if (at < resident && !err)
+			err = bp_chunk_regain(pool, at, BP_CHUNK_SIZE, 0);
 	if (err)
 		swap_resident(pool, old);
 	return err;
@@ -375,21 +377,21 @@ static void release_chunks_work(struct work_struct *work)
 	struct bp_pool *pool = container_of(work, struct bp_pool, fetcher);
 	struct bp_region *region = &pool->region;
 	bool in_cma = region->source->in_cma;
-	size_t offset;
+	size_t at;
 
 	if (in_cma && bp_machine_can_spare(pool->counts.lent))
-		bp_for_each_piece(offset, region, BP_PART_SIZE)
-			recall_part(pool, offset);
+		for (at = 0; at < region->size; at = bp_region_next(region, at, BP_PART_SIZE))
+			recall_part(pool, at);
 	if (!pool->counts.lent)
 		return;
 
 	region->released_in_parts = true;
-	bp_for_each_piece(offset, region, BP_PART_SIZE)
-		if (bp_chunks_presence(pool, offset) == BP_PRESENT)
-			release_part(region, offset);
-	bp_for_each_piece(offset, region, BP_PART_SIZE)
-		if (in_cma && recall_part(pool, offset))
-			release_part(region, offset);
+	for (at = 0; at < region->size; at = bp_region_next(region, at, BP_PART_SIZE))
+		if (bp_chunks_presence(pool, at) == BP_PRESENT)
+			release_part(region, at);
+	for (at = 0; at < region->size; at = bp_region_next(region, at, BP_PART_SIZE))
+		if (in_cma && recall_part(pool, at))
+			release_part(region, at);
 	if (pool->counts.lent)
 		pr_warn("%s: %s is lent, and stays with the kernel%s\n", pool->name,
 			bp_size_str(pool->counts.lent),

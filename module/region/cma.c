@@ -127,7 +127,7 @@ static const char *default_area_obstacle(const struct bp_config *config)
 	if (!bp_config_is_cached(config))
 		return "the kernel maps CMA as wb; leave out cache=";
 	if (config->fixed || config->of_node || config->node != NUMA_NO_NODE)
-		return "with source=cma, CMA decides where the pool is; leave out base=, node= and a node of the device tree";
+		return "CMA decides where the pool is; leave out base=, node= and a tree's node";
 	return NULL;
 }
 

@@ -87,9 +87,9 @@ static inline size_t bp_region_rest_of(const struct bp_region *region, size_t of
 	return min(region->size - offset, unit - done);
 }
 
-/* Steps through it in such pieces, of which the first and the last may be short. */
-#define bp_for_each_piece(offset, region, unit)			\
-	for ((offset) = 0; (offset) < (region)->size;		\
-	     (offset) += bp_region_rest_of(region, offset, unit))
+static inline size_t bp_region_next(const struct bp_region *region, size_t offset, size_t unit)
+{
+	return offset + bp_region_rest_of(region, offset, unit);
+}
 
 #endif

@@ -425,7 +425,7 @@ TEST(zones, bad_settings_are_refused_with_the_cause)
 TEST(fixed, lending_is_refused_where_it_is_not_safe)
 {
 	check_refused("size=16M base=0x20000000 resident=0", EOPNOTSUPP, "has no pages");
-	check_refused("size=16M device=" EDU " resident=0", EOPNOTSUPP, "the IOMMU would let");
+	check_refused("size=16M device=" EDU " resident=0", EOPNOTSUPP, "the IOMMU would show");
 }
 
 /* ramfs stands for the kernel's own data, which cannot lie in CMA. */
