@@ -342,40 +342,6 @@ TEST(lending, destroying_leaves_a_stuck_chunk_alone)
 	check_our_pages();
 }
 
-static int open_in_ramfs(void)
-{
-	int fd;
-
-	CHECK(!mkdir("/tmp/ramfs", 0700) && !mount("none", "/tmp/ramfs", "ramfs", 0, NULL));
-	fd = open("/tmp/ramfs/file", O_WRONLY | O_CREAT, 0600);
-	CHECK(!unlink("/tmp/ramfs/file"));
-	return fd;
-}
-
-static void write_a_mib(int fd)
-{
-	static char block[1 << 20];
-
-	CHECK_EQ(write(fd, block, sizeof(block)), sizeof(block));
-}
-
-/* ZONE_MOVABLE is free, and so MemAvailable is high, but ramfs cannot use it. */
-TEST(zones, a_shortage_that_only_the_oom_killer_sees)
-{
-	uint64_t kills = oom_kills();
-	int fd = open_in_ramfs();
-
-	drop_ballast();
-	load("size=16M");
-	CHECK_EQ(set_resident(0), 0);
-	CHECK_EQ(pool_stat("pinnable"), 1);
-	CHECK_HAS(shell(0, "buddyctl doctor"), "from an ordinary zone");
-	while (pool_stat("lent") < MIB(8))
-		write_a_mib(fd);
-	CHECK(meminfo("MemAvailable:") > meminfo("MemTotal:") / 16);
-	CHECK_EQ(oom_kills(), kills);
-}
-
 TEST(zones, the_pool_cannot_be_unplugged)
 {
 	char path[64];
@@ -420,6 +386,40 @@ TEST(zones, bad_settings_are_refused_with_the_cause)
 			  &(struct buddypool_create_opts){ sizeof(struct buddypool_create_opts),
 							   .resident = 1 },
 			  EINVAL, "without its flag");
+}
+
+static int open_in_ramfs(void)
+{
+	int fd;
+
+	CHECK(!mkdir("/tmp/ramfs", 0700) && !mount("none", "/tmp/ramfs", "ramfs", 0, NULL));
+	fd = open("/tmp/ramfs/file", O_WRONLY | O_CREAT, 0600);
+	CHECK(!unlink("/tmp/ramfs/file"));
+	return fd;
+}
+
+static void write_a_mib(int fd)
+{
+	static char block[1 << 20];
+
+	CHECK_EQ(write(fd, block, sizeof(block)), sizeof(block));
+}
+
+/* ZONE_MOVABLE is free, and so MemAvailable is high, but ramfs cannot use it. */
+TEST(zones, a_shortage_that_only_the_oom_killer_sees)
+{
+	uint64_t kills = oom_kills();
+	int fd = open_in_ramfs();
+
+	drop_ballast();
+	load("size=16M");
+	CHECK_EQ(set_resident(0), 0);
+	CHECK_EQ(pool_stat("pinnable"), 1);
+	CHECK_HAS(shell(0, "buddyctl doctor"), "from an ordinary zone");
+	while (pool_stat("lent") < MIB(8))
+		write_a_mib(fd);
+	CHECK(meminfo("MemAvailable:") > meminfo("MemTotal:") / 16);
+	CHECK_EQ(oom_kills(), kills);
 }
 
 TEST(fixed, lending_is_refused_where_it_is_not_safe)

@@ -69,6 +69,9 @@ struct buddypool *start_lending(const char *params)
 	snprintf(all, sizeof(all), "size=%llu source=%s %s", (unsigned long long)size,
 		 in_cma ? "cma" : "ram", params);
 	pool = start_library(all);
+	/* As docs/lending.md advises for ZONE_MOVABLE. */
+	if (!in_cma)
+		CHECK_EQ(write_text("/proc/sys/vm/lowmem_reserve_ratio", "256 16 16"), 0);
 	add_ballast(meminfo("MemTotal:") / 6 + chunk_size());
 	return pool;
 }

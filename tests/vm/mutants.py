@@ -219,7 +219,7 @@ MUTANTS = [
     Mutant("a_failed_raise_is_undone", "pool/chunks.c", "swap_resident(pool, old);", "(void)old;",
            "lending.resident_changes_while_buffers_are_in_use", "lending"),
     Mutant("lent_before_a_kill", "buffer/lender.c", "+= PHYS_PFN(BP_PART_SIZE);", "+= 0;",
-           "zones.a_shortage_that_only_the_oom_killer_sees", "lending"),
+           "zones.a_shortage_that_only_the_oom_killer_sees", "zones"),
     Mutant("lent_pages_are_not_synced", "frontend/power.c",
            "bp_chunks_presence(pool, offset) == BP_PRESENT", "true",
            "sleep_tree.lent_pages_are_not_synced_and_come_back_as_zeroes", "sleeping-arm", "arm64"),

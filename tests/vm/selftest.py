@@ -15,7 +15,7 @@ import mutants
 import release
 import selection
 import suites
-from boards import Board
+from boards import BOARDS, Board
 from host import TESTS, Failure
 
 
@@ -76,13 +76,14 @@ def test_every_suite_runs_somewhere() -> None:
     assert written and written <= run, f"no board has {written - run}"
 
 
-def test_a_repeat_runs_on_another_kernel_and_in_test_kernels() -> None:
+def test_a_repeat_is_slow_or_runs_elsewhere_and_is_in_test_kernels() -> None:
     in_ci = selection.used("test-all", [], [])[0]
     later = [(job.kernel, job.names) for job in selection.jobs("test-kernels", [], [])]
     for kernel, spec in kernels.SPECS.items():
         for board in spec.repeats:
             names = selection.in_guests(kernel, [], True)[board].names
-            assert set(names) <= in_ci and (kernel, names) in later, f"{board} on {kernel}"
+            assert BOARDS[board].slow or set(names) <= in_ci, f"{board} on {kernel}"
+            assert (kernel, names) in later, f"{board} on {kernel}"
 
 
 def test_a_run_without_results_fails() -> None:
