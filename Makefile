@@ -10,7 +10,7 @@ SETUP := @tests/vm/setup
 RUN := @tests/vm/run
 
 .PHONY: all module userspace install uninstall deb demo shell test test-all test-kernels test-packages test-clients \
-	test-docs test-first-run test-mutants test-boots soak fuzz coverage bench lint clean help
+	test-docs test-first-run test-debian11 test-mutants test-boots soak fuzz coverage bench lint clean help
 
 all: module userspace
 
@@ -85,7 +85,7 @@ test-packages test-clients: deb
 	$(SETUP) vm test roots packages
 	$(RUN) $@
 
-test-docs test-first-run:
+test-docs test-first-run test-debian11:
 	$(SETUP) vm roots
 	$(RUN) $@
 
@@ -120,6 +120,7 @@ make test-packages    install the packages in a clean Debian root, and boot it
 make test-clients     libcamera and others on Debian 13 with systemd
 make test-docs        run the documentation's examples in a clean Debian root, and boot it
 make test-first-run   make demo and make test in a root with only git and make
+make test-debian11    build, install and run userspace in a clean Debian 11 root
 make test-mutants     break each promise, and see a test fail
 make test-boots       boot BOOTS=100 guests on a busy host
 make soak       the random tester for MINUTES=20 in each of six guests, GUESTS= at once; SEED=

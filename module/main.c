@@ -66,8 +66,8 @@ static int __init buddypool_init(void)
 
 	/* Programs that open that name expect the node's memory, even if it is not there yet. */
 	if (config.size && bp_devicetree_has_name(&config)) {
-		pr_notice("%s is a pool of the device tree; for one from the parameters too, pass another name=\n",
-			  config.name);
+		pr_notice("%*pE is a pool of the device tree; for one from the parameters too, pass another name=\n",
+			  (int)strlen(config.name), config.name);
 		config.size = 0;
 	}
 	err = config.size ? bp_lifecycle_create(&config) : 0;

@@ -72,7 +72,7 @@ MODULE_PARM_DESC(node, "NUMA node to take the memory from (default: any)");
 
 static int __init refuse_param(const char *param, const char *text, const char *remedy)
 {
-	pr_err("bad value %s=%s; %s\n", param, text, remedy);
+	pr_err("bad value %s=%*pE; %s\n", param, (int)strlen(text), text, remedy);
 	return -EINVAL;
 }
 

@@ -15,7 +15,8 @@ RUNNER := ./common/test.c ./common/check.c ./common/shell.c
 CORE := ./common/workload.c $(CORE_SRCS)
 ALLOCATORS := $(wildcard $(TOP)/userspace/buddyctl/allocators/*.c)
 PARSERS := $(TOP)/module/udmabuf/command.c $(ALLOCATORS) $(addprefix $(TOP)/userspace/buddyctl/, \
-	poolfile.c lines.c cma.c idmap.c event.c plan/trace.c plan/model.c plan/mover.c plan/recorded.c)
+	poolfile.c lines.c cma.c idmap.c event.c plan/trace.c plan/comments.c plan/parser.c \
+	plan/model.c plan/mover.c plan/recorded.c)
 HOSTPOOL := ./common/hostpool.c $(LIB_SRCS) $(CORE)
 SANITIZE := -fsanitize=address,undefined -fno-sanitize-recover=all
 WORKLOADS := $(foreach name,camera rings mixed,$(foreach seed,1 2 3 4 5,$(O)/workloads/$(name).$(seed)))

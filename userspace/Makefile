@@ -20,7 +20,8 @@ CTL_OBJS := $(patsubst $(TOP)/%.c,$(O)/ctl/%.o,$(CTL_SRCS) $(filter-out %/check.
 # Only linking tells: Debian's cross compilers find the host's headers.
 JANSSON_LIBS ?= -ljansson
 HAVE_JANSSON := $(shell echo 'int main(void) { return !json_null(); }' | \
-	$(COMPILE) $(LDFLAGS) -include jansson.h -x c -o /dev/null - $(JANSSON_LIBS) 2>/dev/null && echo y)
+	$(COMPILE) $(LDFLAGS) -include jansson.h -x c -o /dev/null - -x none $(JANSSON_LIBS) \
+	2>/dev/null && echo y)
 
 .PHONY: all lib abi examples buddyctl no-buddyctl \
 	install install-lib install-buddyctl uninstall clean

@@ -7,7 +7,7 @@ CFLAGS ?= -O2 -g
 BP_CPPFLAGS := -D_GNU_SOURCE -D_FILE_OFFSET_BITS=64 -DVERSION='"$(VERSION)"' \
 	 -I$(TOP)/userspace/include \
 	-I$(TOP)/uapi -I$(TOP)/userspace/shim -iquote $(TOP)/module
-BP_CFLAGS := -std=gnu11 -Wall -Wextra -Wshadow -Wmissing-prototypes -Wno-unused-parameter
+BP_CFLAGS := -std=gnu11 -pthread -Wall -Wextra -Wshadow -Wmissing-prototypes -Wno-unused-parameter
 COMPILE = $(CC) $(BP_CPPFLAGS) $(CPPFLAGS) $(BP_CFLAGS) $(CFLAGS)
 
 CORE_SRCS := $(wildcard $(TOP)/module/buddy/*.c) $(TOP)/module/size.c

@@ -100,7 +100,8 @@ static int edu_probe(struct pci_dev *pdev, const struct pci_device_id *id)
 
 	err = PTR_ERR_OR_ZERO(from) ?: PTR_ERR_OR_ZERO(to);
 	if (err)
-		return dev_err_probe(dev, err, "cannot allocate from %s\n", pool_name);
+		return dev_err_probe(dev, err, "cannot allocate from %*pE\n",
+				     (int)strlen(pool_name), pool_name);
 
 	/* Enabled after the buffers exist, the device is disabled before they go. */
 	err = pcim_enable_device(pdev) ?: pcim_iomap_regions(pdev, BIT(0), KBUILD_MODNAME) ?:

@@ -143,8 +143,7 @@ static void add_node(struct platform_device *pdev)
 		pr_err("%pOF: label must name the pool, in at most 31 characters\n", of_node);
 		node->settled = true;
 	}
-	if (of_find_property(of_node, "size", NULL))
-		pr_warn("%pOF: size is ignored; write buddypool,size, with two cells\n", of_node);
+	bp_pool_node_warn(of_node);
 	strscpy(node->device, dev_name(&pdev->dev), sizeof(node->device));
 
 	mutex_lock(&nodes_lock);

@@ -27,6 +27,14 @@ TEST(buddyctl, create_list_and_destroy)
 	CHECK_HAS(shell(0, "buddyctl list --json"), "\"pools\": []");
 }
 
+TEST(buddyctl, a_second_device_is_named)
+{
+	load("size=0");
+	CHECK_HAS(shell(0, "buddyctl create two 4M --device " NVME " --device " EDU),
+		  "--device takes one value; using '" EDU "', and not '" NVME "'");
+	CHECK(setting_is("two", "dma_device", EDU));
+}
+
 TEST(buddyctl, owners_and_hostile_names)
 {
 	struct buddypool_alloc_opts opts = { .size = sizeof(opts),

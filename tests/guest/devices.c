@@ -180,6 +180,24 @@ TEST(devices, bad_devices_are_refused)
 	CHECK_ERRNO(access(PCI EDU "/driver", F_OK), ENOENT);
 }
 
+/* /dev/kmsg shows a backslash as \x5c, and a raw newline as \x0a. */
+#define TYPED "a\n\033[2J"
+#define LOGGED "a\\x5cn\\x5ce[2J"
+
+TEST(devices, names_reach_the_log_escaped)
+{
+	struct buddypool_create_opts opts = { .size = sizeof(opts), .device = TYPED };
+
+	check_refused("device=\"" TYPED "\"", ENODEV, "no device is called " LOGGED "; take");
+	check_refused("policy=\"" TYPED "\"", EINVAL, "policy=" LOGGED "; choose");
+	check_refused("name=\"" TYPED "\"", EINVAL, LOGGED ": bad name");
+	load("size=0");
+	check_not_created("two", MIB(4), &opts, ENODEV, "no device is called a\\n\\e[2J; take");
+	CHECK_HAS(kernel_log(), "two: no device is called " LOGGED "; take");
+	CHECK_EQ(insmod("/buddypool_udmabuf.ko", "udmabuf0=4096 bind=\"" TYPED "\""), ENODEV);
+	CHECK_HAS(kernel_log(), "no device is called " LOGGED " on");
+}
+
 TEST(devices, vivid_records_to_nvme)
 {
 	int fd = start("size=16M limit=4G"), disk = open_disk();

@@ -234,6 +234,19 @@ TEST(devicetree, cma_is_recorded_without_a_pool)
 	CHECK_HAS(read_text("/tmp/trace"), " 67108864\nf ");
 }
 
+TEST(devicetree, a_recording_tells_of_cma_that_was_in_use)
+{
+	const char *report;
+	char *unit;
+
+	/* A pool of the tree takes all of a reusable region of 64 MiB. */
+	load("size=0");
+	report = shell(0, "buddyctl record --cma --buffer 64K --output /tmp/trace -- true");
+	CHECK_HAS(report, "up to ");
+	CHECK(strtod(strstr(report, "up to ") + 6, &unit) >= 64);
+	CHECK_HAS(unit, " MiB of CMA is in use already, and a plan will not count it");
+}
+
 /* The kernel has a CMA heap, which cma= has called "reserved". */
 TEST(beside, cameras_get_the_pool_and_drivers_keep_cma)
 {

@@ -63,6 +63,26 @@ TEST(mistakes, each_is_named)
 	check_mistake(log, "narrow", "/narrow: buddypool,dma-bits must be one cell");
 }
 
+TEST(mistakes, no_pool_is_cut_short_by_another_region)
+{
+	static const char cause[] =
+		"/reserved-memory/r14@5e200000 overlaps r13@5e000000, which another pool has";
+	const char *log = load_and_log("size=0");
+
+	check_mistake(log, "upper", cause);
+	check_mistake(log, "sized", cause);
+	CHECK(setting_is("lower", "size", "4194304") && first_address("modest") == 0x5e400000);
+}
+
+TEST(mistakes, a_list_in_place_of_one_value_is_named)
+{
+	const char *log = load_and_log("size=0");
+
+	CHECK_HAS(log, "/lists: memory-region takes one phandle; using the first");
+	CHECK_HAS(log, "/lists: buddypool,heaps takes one string; using the first");
+	CHECK(setting_is("lists", "heaps", "one"));
+}
+
 TEST(around, a_no_map_region_inside_a_reusable_one)
 {
 	check_mistake(load_and_log("size=0"), "around",

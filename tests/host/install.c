@@ -31,6 +31,26 @@ TEST(install, static_from_cxx)
 		     "$(pkg-config --static --cflags --libs buddypool); ./a.out");
 }
 
+/* Before 2.34, glibc has its threads in a library of their own. */
+TEST(install, a_static_link_asks_for_threads)
+{
+	with_library("pkg-config --static --libs buddypool | grep -qe -pthread");
+}
+
+/* Debian's musl comes without the kernel's headers, and its Jansson links to musl but cannot run. */
+TEST(install, on_musl)
+{
+	shell(0,
+	      "set -e; dir=$(mktemp -d); trap 'rm -r \"$dir\"' EXIT; mkdir $dir/more\n"
+	      "for name in linux asm asm-generic jansson.h jansson_config.h; do\n"
+	      "  ln -s $(ls -d /usr/include/$name /usr/include/$(cc -dumpmachine)/$name "
+	      "2>/dev/null | head -n 1) $dir/more\n"
+	      "done\n"
+	      "CC=musl-gcc CPPFLAGS=\"-idirafter $dir/more\" "
+	      "JANSSON_LIBS=\"$(cc -print-file-name=libjansson.so) -Wl,--allow-shlib-undefined\" "
+	      "\"$TOP/tests/scripts/userspace.sh\" $dir");
+}
+
 TEST(install, needs_only_libc)
 {
 	with_library(

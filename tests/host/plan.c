@@ -129,6 +129,92 @@ TEST(plan, any_editors_trace_reads_the_same)
 	free(clean);
 }
 
+/* @typed gives the whole report that @clean does, after @warning or with no warning. */
+static void check_means(const char *typed, const char *clean, const char *warning)
+{
+	static const char rest[] = "a 8 20K # at=0\\na 9 1 # at=32K";
+	char *wanted = strdup(shell(0, "printf '%s\\n%s' | buddyctl plan --json -", clean, rest));
+	const char *got = shell(0, "printf '%s\\n%s' | buddyctl plan --json -", typed, rest);
+
+	if (*wanted != '{' || strcmp(warning ? strstr(got, "{\n") : got, wanted) != 0)
+		FAIL("'%s' does not mean '%s': %.600s", typed, clean, got);
+	CHECK_HAS(got, warning ?: "");
+	free(wanted);
+}
+
+#define V1 "# buddypool-trace 1 "
+
+TEST(plan, a_header_means_what_was_typed)
+{
+	static const char *const headers[] = {
+		V1 "start=4 MiB size=1 M page=16 KiB policy=classic",
+		V1 "start = 4M size = 1M page = 16384 policy = classic",
+		V1 "base=4M pool_size=1M page_size=16384 allocator=classic",
+		V1 "start: 4M, size: 1M, page size: 16 kB, policy: classic",
+		V1 "(start=\"4M\"; size= 1M; PageSize =16K; Policy Classic)",
+		"## buddypool-trace 1 start=4M size=1M page-size=16K policy=classic ##",
+		"#buddypool_trace v1,start=4M,size=1M,page=16K,policy=classic",
+		"# # Buddypool trace, version 1: start=4M size=1M page=16K policy=classic",
+		"# buddypool-trace-v1 start=4M size=1M page=16K policy=classic",
+		"#! buddypool-trace: start=4M size=1M page=16K policy=classic",
+	};
+
+	for (size_t i = 0; i < ARRAY_SIZE(headers); i++)
+		check_means(headers[i], V1 "start=4M size=1M page=16K policy=classic", NULL);
+	check_means(V1 "page=16 384", V1 "page=16K", "-:1: digits in groups of three");
+	CHECK_HAS(shell(0, "printf 'a 1 1\\n## buddypool_lost: 5' | buddyctl plan -"),
+		  "lost 5 requests");
+}
+
+/* Released versions opened each of these. */
+TEST(plan, a_comment_that_is_not_understood_is_named_and_passed_over)
+{
+	static const char *const cases[][3] = {
+		{ V1 "pgsz=16K policy=classic", V1 "policy=classic", "-:1: 'pgsz 16k' is none of" },
+		{ V1 "page=16K by ann", V1 "page=16K", "'by ann' is none of" },
+		{ V1 "huge_page=64K", "", "'huge_page 64k' is none of" },
+		{ V1 "100 frames", "", "'100 frames' is none of" },
+		{ V1 "usual policy page=16K", V1 "page=16K", "the policy '' is unknown" },
+		{ V1 "page = 3", "", "-:1: the page size must be a power of two" },
+		{ V1 "page=16 M", "", "the page size must be" },
+		{ V1 "policy: fast", "", "the policy 'fast' is unknown; that is ignored" },
+		{ V1 "page=8K page=16K", V1 "page=16K", "has page twice; the later counts" },
+		{ V1 "page=16K # not page: 8K", V1 "page=16K", "twice; the earlier counts" },
+		{ V1 "\\n# page=16K", "", "-:2: a setting counts only on the line" },
+		{ "#" V1 "page=3", "", "the page size must be" },
+		{ "## buddypool-trace 7 page=16K", "", "the trace has version 7" },
+		{ "#" V1 "page=16K policy=classic\\n" V1, "", "-:2: this is a second header" },
+		{ V1 "\\n#" V1 "page=16K", "", "-:2: a header must come before" },
+		{ "a 1 1\\n#" V1 "page=16K", "a 1 1", "-:2: a header must come before" },
+		{ "# buddypool-lend is not used here", "", "the offset 'is' is not" },
+		{ "# buddypool-regain 4096", "", "the size '' is not" },
+		{ "# buddypool trace of my camera\\n# sizes: in bytes", "", NULL },
+	};
+
+	for (size_t i = 0; i < ARRAY_SIZE(cases); i++)
+		check_means(cases[i][0], cases[i][1], cases[i][2]);
+}
+
+TEST(plan, a_request_means_what_was_typed)
+{
+	static const char *const cases[][3] = {
+		{ "a 1 512 000", "a 1 512000",
+		  "-:1: digits in groups of three are read as 512000" },
+		{ "a 1 8 064", "a 1 8064", "read as 8064" },
+		{ "a 1 1\\302\\240048\\302\\240576 65 536", "a 1 1M 64K", "read as 65536" },
+		{ "a 1 1 024 KiB", "a 1 1M", "read as 1024" },
+		{ "a 1 4K\\nresize 1 16 384", "a 1 4K\\nresize 1 16K", "-:2: digits" },
+		{ "a 1 100 256", "a 1 100", NULL },
+		{ "a 1 512 0\\na 2\\t512\\t000", "a 1 512\\na 2 512", NULL },
+		{ "a 1 4096 movable", V2 "a 1 4096 movable", NULL },
+		{ V1 "\\na 1 4 K 8 K evictable\\nhold 1", V2 "a 1 4K 8K evictable\\nhold 1", NULL },
+	};
+
+	for (size_t i = 0; i < ARRAY_SIZE(cases); i++)
+		check_means(cases[i][0], cases[i][1], cases[i][2]);
+	CHECK_HAS(shell(0, "seq -f 'a %%g 1 000' 20 | buddyctl plan -"), "not shown: 12\n");
+}
+
 TEST(plan, errors_name_the_file_the_line_and_the_cause)
 {
 	static const char *const cases[][2] = {
@@ -145,8 +231,11 @@ TEST(plan, errors_name_the_file_the_line_and_the_cause)
 		{ "a 1 3T\\na 2 3T", "t:2: this needs more than the largest pool, 4 TiB" },
 		{ "a 1 99999999999999999999", "is too large" },
 		{ "# buddypool-trace 3", "t:1: the trace has version 3" },
-		{ "a 1 4K\\nhold 1", "t:2: expected 'a ID BYTES" },
-		{ "a 1 4K movable", "t:1: the size '4k movable' is not" },
+		{ "a 1 4K moveable", "t:1: 'moveable' is no unit or alignment, nor 'movable'" },
+		{ "a 1 4 kilos", "t:1: 'kilos' is no unit" },
+		{ "a movable", "t:1: expected" },
+		{ "# buddypool-trace 1 page=16,384", "t:1: the page size '16,384' is not" },
+		{ "# buddypool-trace 1 policy=fast", "t:1: the policy 'fast' is unknown" },
 		{ V2 "a 1 4K\\nresize 1", "t:3: expected 'resize ID BYTES'" },
 		{ V2 "a 1 4K\\nresize 1 0", "t:3: the size is 0" },
 		{ V2 "a 1 4K\\nresize 1 5T", "t:3: this needs more than the largest pool" },
@@ -314,6 +403,13 @@ TEST(plan, draws_well_formed_svg)
 			"buddyctl plan --size 420M --svg p \"$WORKLOADS/mixed.1\"; python3 -c "
 			"'import xml.dom.minidom as m; print(m.parse(\"p\").toxml()[-99:])'"),
 		  " fails: ");
+}
+
+TEST(plan, a_repeated_option_is_named)
+{
+	CHECK_HAS(shell(0, "echo a 1 2M | buddyctl plan --size 1M --size=4M -"),
+		  "--size takes one value; using '4M', and not '1M'");
+	CHECK_EQ(*shell(0, "echo a 1 2M | buddyctl plan --json --size 4M --json --size 4M -"), '{');
 }
 
 TEST(plan, usage)

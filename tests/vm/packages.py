@@ -90,6 +90,18 @@ def client_runs() -> list[Run]:
     return boots(root)
 
 
+def on_debian_11() -> Report:
+    """Userspace on the compiler, the C library and the Jansson of the oldest kernel's system."""
+    root = new_root("debian11-root", "make", "gcc", "libc6-dev", "pkg-config", "libjansson-dev",
+                    suite="bullseye")
+    shutil.copytree(TOP, root / "project", ignore=shutil.ignore_patterns("build", ".git"))
+    run(*inside(root, """
+        /project/tests/scripts/userspace.sh /opt
+        /opt/bin/buddyctl plan /project/tests/traces/v2.trace | grep 'repeated *12 of 12'
+        """))
+    return Report("Debian 11", ["ok debian11.userspace"], [])
+
+
 def first_run() -> bool:
     """Runs make demo and make test on the last commit, with nothing but git and make."""
     root = new_root("bare-root", "git", "make")

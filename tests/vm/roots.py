@@ -22,7 +22,9 @@ def bootstrap(suite: str, root: Path) -> None:
     say(f"Bootstrapping Debian's {suite}")
     sources = debian.mirrors()
     if suite != "bookworm":
-        sources = dict.fromkeys((suite, f"{suite}-backports"), sources["bookworm"])
+        # Debian 11's backports have left the mirrors.
+        names = [suite] if suite == "bullseye" else [suite, f"{suite}-backports"]
+        sources = dict.fromkeys(names, sources["bookworm"])
     run("debootstrap", "--variant=minbase", suite, root, sources[suite])
     (root / "etc/apt/sources.list").write_text(
         "".join(f"deb {uri} {name} main\n" for name, uri in sources.items()))

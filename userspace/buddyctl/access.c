@@ -4,6 +4,7 @@
 #include <glob.h>
 #include <grp.h>
 #include <limits.h>
+#include <linux/limits.h>
 #include <linux/posix_acl.h>
 #include <linux/posix_acl_xattr.h>
 #include <sys/stat.h>
@@ -98,7 +99,7 @@ static struct heap_users find_heap_users(void)
 	for (char **heap = heaps.gl_pathv; *heap; heap++) {
 		char path[PATH_MAX];
 
-		snprintf(path, sizeof(path), "/dev/dma_heap/%s", basename(*heap));
+		snprintf(path, sizeof(path), "/dev/dma_heap/%s", file_name(*heap));
 		add_users_of(&users, path);
 	}
 	globfree(&heaps);
@@ -135,7 +136,7 @@ static bool set_node(const char *folder, const char *name, gid_t gid, mode_t mod
 
 	snprintf(path, sizeof(path), "/dev/%s/%s", folder, name);
 	if (mode == (mode_t)-1 && !stat(path, &node))
-		mode = node.st_mode & ACCESSPERMS;
+		mode = node.st_mode & 0777;
 	if (chown(path, -1, gid) || chmod(path, mode | more)) {
 		warn("cannot set who may open %s", path);
 		return false;

@@ -23,14 +23,16 @@ struct job {
 /* A device's name as the kernel spells it, since lspci and people spell it otherwise. */
 static void respell(char device[64])
 {
-	glob_t all;
+	glob_t all = { 0 };
 
-	if (!*device || glob("/sys/bus/{pci,platform}/devices/*", GLOB_BRACE, NULL, &all))
+	if (!*device)
 		return;
-	for (char **path = all.gl_pathv; *path; path++) {
+	glob("/sys/bus/pci/devices/*", 0, NULL, &all);
+	glob("/sys/bus/platform/devices/*", GLOB_APPEND, NULL, &all);
+	for (size_t i = 0; i < all.gl_pathc; i++) {
 		char name[64] = "";
 
-		snprintf(name, sizeof(name), "%s", basename(*path));
+		snprintf(name, sizeof(name), "%s", file_name(all.gl_pathv[i]));
 		if (!strcasecmp(name, device) ||
 		    (!strncmp(name, "0000:", 5) && !strcasecmp(name + 5, device)))
 			memcpy(device, name, sizeof(name));
@@ -256,7 +258,7 @@ int cmd_apply(const struct cli *cli)
 	for (char **path = files.gl_pathv; *path; path++) {
 		job.path = *path;
 		snprintf(job.name, sizeof(job.name), "%.*s",
-			 (int)(strlen(basename(*path)) - strlen(SUFFIX)), basename(*path));
+			 (int)(strlen(file_name(*path)) - strlen(SUFFIX)), file_name(*path));
 		if (!read_file(job.path, job.name, &job.wanted))
 			ok = false;
 		else if (!only || (!strcmp(only, job.wanted.settings.device) &&

@@ -122,7 +122,7 @@ static void read_descriptor(struct search *search, const char *link)
 	if (readlink(link, target, sizeof(target) - 1) < 0)
 		return;
 	if (is_native_node(search, target)) {
-		read_handles(search, basename(link));
+		read_handles(search, file_name(link));
 	} else if (!strncmp(target, "/dmabuf:", 8) && !stat(link, &status)) {
 		add_holder(search, buffer_at(search, &search->by_inode, status.st_ino),
 			   "descriptor");
@@ -235,7 +235,7 @@ void holders_add(const char *pool, json_t *buffers, const struct buddypool_ioc_r
 
 	if (search.count && !glob("/proc/[0-9]*", 0, NULL, &processes)) {
 		for (char **path = processes.gl_pathv; *path; path++) {
-			search.pid = (int)strtol(basename(*path), NULL, 10);
+			search.pid = (int)strtol(file_name(*path), NULL, 10);
 			/* What we have inherited from the shell is no news. */
 			if (search.pid != getpid())
 				read_process(&search);

@@ -81,6 +81,15 @@ static void help(const struct command *command)
 #define OPERAND 1
 #define FIRST_OPTION 256
 
+/* The last one counts, since a script may override its own defaults that way. */
+static void set_option(struct cli *cli, enum option_id id, const char *value)
+{
+	if (cli->options[id] && strcmp(cli->options[id], value) != 0)
+		warnx("--%s takes one value; using '%s', and not '%s'", cli_options[id].name, value,
+		      cli->options[id]);
+	cli->options[id] = value;
+}
+
 static int run(const struct command *command, int argc, char **argv)
 {
 	struct option known[NR_OPTIONS + 2] = { { "help", no_argument, NULL, HELP } };
@@ -99,7 +108,7 @@ static int run(const struct command *command, int argc, char **argv)
 			return 0;
 		}
 		if (got >= FIRST_OPTION)
-			cli.options[got - FIRST_OPTION] = optarg ?: "";
+			set_option(&cli, got - FIRST_OPTION, optarg ?: "");
 		else if (got != OPERAND)
 			errx(EXIT_USAGE, "see 'buddyctl %s --help'", command->name);
 		else if (operands++ < command->most)

@@ -15,6 +15,7 @@
 #include "tracefs.h"
 
 #define MAX_PENDING 262144
+#define IN_USE " is in use already, and a plan will not count it; record from the start if you can"
 
 struct recording {
 	FILE *file;
@@ -66,8 +67,26 @@ static void write_header(struct recording *recording, const char *name)
 		info.page_size, info.policy == BUDDYPOOL_CLASSIC ? "classic" : "exact");
 	info.free_bytes += write_loans(recording, name);
 	if (info.free_bytes < info.total_bytes)
-		warnx("%s is in use already, and a plan will not count it; record from the start if you can",
-		      HUMAN(info.total_bytes - info.free_bytes));
+		warnx("%s" IN_USE, HUMAN(info.total_bytes - info.free_bytes));
+}
+
+/* The kernel's figures do not tell CMA's own allocations from movable pages that borrow room. */
+static void write_cma_header(struct recording *recording)
+{
+	FILE *meminfo = fopen("/proc/meminfo", "re");
+	u64 total = 0, spare = 0;
+	char line[128];
+
+	fprintf(recording->file, "# " TRACE_MAGIC " 1 page=%d\n", getpagesize());
+	if (!meminfo)
+		return;
+	while (fgets(line, sizeof(line), meminfo)) {
+		total += event_field(line, "CmaTotal:");
+		spare += event_field(line, "CmaFree:");
+	}
+	fclose(meminfo);
+	if (spare < total)
+		warnx("up to %s of CMA" IN_USE, HUMAN((total - spare) * 1024));
 }
 
 static void write_event(struct recording *recording, const struct event *event)
@@ -169,7 +188,7 @@ int cmd_record(const struct cli *cli)
 	if (name)
 		write_header(&recording, name);
 	else
-		fprintf(recording.file, "# " TRACE_MAGIC " 1 page=%d\n", getpagesize());
+		write_cma_header(&recording);
 	if (cli->command)
 		child = start_command(cli->command);
 	else if (isatty(STDERR_FILENO))

@@ -28,6 +28,12 @@ static inline void *zalloc(size_t count, size_t size)
 	return must(calloc(count ? count : 1, size));
 }
 
+/* @path has a slash. The C libraries disagree on where basename() is, and on what it may change. */
+static inline const char *file_name(const char *path)
+{
+	return strrchr(path, '/') + 1;
+}
+
 /* Makes room for element @count of an array that grows one at a time from NULL. */
 static inline void *grow(void *array, size_t count, size_t size)
 {

@@ -69,9 +69,14 @@ struct recent_cache {
 	struct cache *cache;
 };
 
-#define RECENT_CACHE                                       \
-	__thread __attribute__((tls_model("initial-exec"), \
-				visibility("hidden"))) struct recent_cache
+/* Only glibc can dlopen() a library that uses the fastest model. */
+#ifdef __GLIBC__
+#define TLS_MODEL "initial-exec"
+#else
+#define TLS_MODEL "local-dynamic"
+#endif
+#define RECENT_CACHE \
+	__thread __attribute__((tls_model(TLS_MODEL), visibility("hidden"))) struct recent_cache
 extern RECENT_CACHE buddypool__recent;
 
 /* Makes the calling thread's cache the recent one, unless there is no memory for it. */

@@ -12,7 +12,6 @@
 
 #include <pthread.h>
 #include <stdbool.h>
-#include <sys/queue.h>
 
 #include "internal.h"
 

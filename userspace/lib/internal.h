@@ -8,10 +8,11 @@
 #include <stdbool.h>
 #include <string.h>
 #include <sys/ioctl.h>
-#include <sys/queue.h>
 
 #include <buddypool.h>
 #include <linux/buddypool.h>
+
+#include "queue.h"
 
 #define NODE_DIR "/dev/buddypool/"
 

@@ -133,9 +133,9 @@ static struct buddypool_buf *take_oldest(struct buddypool_recycler *recycler)
 {
 	struct buddypool_buf *buf;
 
-	TAILQ_FOREACH_REVERSE(buf, &recycler->kept, buf_queue, link)
-	if (!is_held(buf))
-		return remove_kept(recycler, buf);
+	for (buf = TAILQ_LAST(&recycler->kept); buf; buf = TAILQ_PREV(buf, link))
+		if (!is_held(buf))
+			return remove_kept(recycler, buf);
 	return NULL;
 }
 

@@ -1,7 +1,6 @@
 // SPDX-License-Identifier: MIT
 /* A buddy system whose sizes are Fibonacci numbers. The smaller part of a split lies lower. */
-#include <sys/queue.h>
-
+#include "../../lib/queue.h"
 #include "allocator.h"
 
 #define ORDERS 48

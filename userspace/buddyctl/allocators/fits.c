@@ -3,8 +3,7 @@
  * The sequential fits and segregated fit, on boundary tags. The tags are kept
  * outside the pool, and link each block to its two neighbours.
  */
-#include <sys/queue.h>
-
+#include "../../lib/queue.h"
 #include "allocator.h"
 
 #define CLASSES (BUDDY_MAX_ORDER + 1)
@@ -45,16 +44,15 @@ static void file(struct fits *fits, struct tag *tag)
 		/* NOLINTNEXTLINE(clang-analyzer-unix.Malloc): it cannot follow TAILQ_REMOVE() */
 		for (above = TAILQ_NEXT(tag, neighbours); above && !above->is_free;)
 			above = TAILQ_NEXT(above, neighbours);
-	if (above)
-		TAILQ_INSERT_BEFORE(above, tag, link);
-	else
-		TAILQ_INSERT_TAIL(list, tag, link);
+	TAILQ_INSERT(list, tag, above, link);
 }
 
 static void unfile(struct fits *fits, struct tag *tag)
 {
+	struct tag_list *list = &fits->free[class_of(fits, tag->pages)];
+
 	tag->is_free = false;
-	TAILQ_REMOVE(&fits->free[class_of(fits, tag->pages)], tag, link);
+	TAILQ_REMOVE(list, tag, link);
 }
 
 /* Leaves @tag its first @pages, and returns the rest. */
@@ -65,7 +63,7 @@ static struct tag *split(struct fits *fits, struct tag *tag, u64 pages)
 	rest->start = tag->start + pages;
 	rest->pages = tag->pages - pages;
 	tag->pages = pages;
-	TAILQ_INSERT_AFTER(&fits->blocks, tag, rest, neighbours);
+	TAILQ_INSERT(&fits->blocks, rest, TAILQ_NEXT(tag, neighbours), neighbours);
 	return rest;
 }
 
@@ -152,7 +150,7 @@ static void fits_free(struct allocator *allocator, const struct block *block)
 	struct fits *fits = (struct fits *)allocator;
 	struct tag *tag = block->tag, *above = TAILQ_NEXT(tag, neighbours);
 
-	absorb(fits, tag, TAILQ_PREV(tag, tag_list, neighbours));
+	absorb(fits, tag, TAILQ_PREV(tag, neighbours));
 	absorb(fits, tag, above);
 	file(fits, tag);
 }

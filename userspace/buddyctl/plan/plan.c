@@ -36,6 +36,7 @@ static void load(struct trace *trace, const char *path, u64 page_size, const cha
 {
 	FILE *file = strcmp(path, "-") ? fopen(path, "re") : stdin;
 	struct stat status, picture;
+	size_t shown;
 
 	if (!file || fstat(fileno(file), &status))
 		err(EXIT_FAILURE, "%s", path);
@@ -46,6 +47,11 @@ static void load(struct trace *trace, const char *path, u64 page_size, const cha
 		errx(EXIT_FAILURE, "%s: a trace may have at most %s", path, HUMAN(TRACE_MAX_BYTES));
 	if (!trace_read(trace, file, page_size))
 		errx(EXIT_FAILURE, "%s:%s", path, trace->error);
+	shown = min(trace->nr_warnings, ARRAY_SIZE(trace->warnings));
+	for (size_t i = 0; i < shown; i++)
+		warnx("%s:%s", path, trace->warnings[i]);
+	if (trace->nr_warnings > shown)
+		warnx("%s: warnings that are not shown: %zu", path, trace->nr_warnings - shown);
 	if (!trace->allocations)
 		errx(EXIT_FAILURE, "%s: the trace has no allocations", path);
 	if (trace->lost)

@@ -1,12 +1,7 @@
 // SPDX-License-Identifier: MIT
-#include <stdarg.h>
-
-#include "../idmap.h"
-#include "../lines.h"
+#include "comments.h"
 #include "size.h"
-#include "trace.h"
 
-#define BLANKS " \t\v\f"
 #define MAX_WORDS 6
 /* In the id map; any other value is the index of the step that sized the buffer, plus 1. */
 #define FREED (~0U)
@@ -14,131 +9,6 @@
 const char *const step_words[] = { "a",	   "f",	    "resize", "hold",	 "release",
 				   "move", "moved", "evict",  "restore", "take" };
 const char *const mobility_words[] = { "", "movable", "evictable" };
-
-struct parser {
-	struct trace *trace;
-	struct lines lines;
-	struct idmap ids;
-	u32 *spare_slots;
-	size_t nr_spare;
-	u64 live_pages, live_bytes;
-	bool fixed_page_size;
-};
-
-__attribute__((format(printf, 2, 3))) static bool refuse(struct parser *parser, const char *fmt,
-							 ...)
-{
-	struct trace *trace = parser->trace;
-	int len = snprintf(trace->error, sizeof(trace->error), "%llu: ", parser->lines.number);
-	va_list args;
-
-	va_start(args, fmt);
-	vsnprintf(trace->error + len, sizeof(trace->error) - len, fmt, args);
-	va_end(args);
-	return false;
-}
-
-static bool read_size(struct parser *parser, const char *what, const char *word, u64 *value)
-{
-	int error = bp_size_parse(word, value);
-
-	return !error ||
-	       refuse(parser, "the %s '%.40s' is %s", what, word,
-		      error == -ERANGE ? "too large" : "not a whole number, such as 4096 or 4K");
-}
-
-/* Splits at blanks, but keeps a unit with its number, as in "4 KiB". */
-static int split(char *text, char *words[MAX_WORDS])
-{
-	char *end = NULL;
-	int count = 0;
-
-	while (*(text += strspn(text, BLANKS)) && count < MAX_WORDS) {
-		if (count > 2 && strchr("kmgtb", *text))
-			*end = ' ';
-		else
-			words[count++] = text;
-		end = text + strcspn(text, BLANKS);
-		text = end + !!*end;
-		*end = '\0';
-	}
-	return count;
-}
-
-static bool read_setting(struct parser *parser, const char *word)
-{
-	struct trace *trace = parser->trace;
-	u64 page;
-
-	if (!strncmp(word, "start=", 6))
-		return read_size(parser, "start", word + 6, &trace->start);
-	if (!strncmp(word, "size=", 5))
-		return read_size(parser, "size", word + 5, &trace->size);
-	if (!strncmp(word, "policy=", 7)) {
-		trace->policy = strcmp(word + 7, "classic") ? BUDDY_EXACT : BUDDY_CLASSIC;
-		return trace->policy == BUDDY_CLASSIC || !strcmp(word + 7, "exact") ||
-		       refuse(parser, "the policy '%.40s' is unknown", word + 7);
-	}
-	if (strncmp(word, "page=", 5) != 0)
-		return true;
-
-	if (!read_size(parser, "page size", word + 5, &page))
-		return false;
-	if (!is_page_size(page))
-		return refuse(parser, "the page size must be a power of two, up to 1M");
-	if (!parser->fixed_page_size)
-		trace->page_size = page;
-	trace->as_recorded = trace->page_size == page;
-	return true;
-}
-
-static bool read_loan(struct parser *parser, enum loan_kind kind, const char *offset, char *rest)
-{
-	struct trace *trace = parser->trace;
-	struct trace_loan loan = { .before_step = trace->nr_steps, .kind = kind };
-
-	if (!read_size(parser, "offset", offset, &loan.offset) ||
-	    !read_size(parser, "size", rest, &loan.bytes))
-		return false;
-	trace->loans = grow(trace->loans, trace->nr_loans, sizeof(loan));
-	trace->loans[trace->nr_loans++] = loan;
-	return true;
-}
-
-/* Of the comments that stand alone, only the header, loans and the count of losses mean anything. */
-static bool read_comment(struct parser *parser, char *text)
-{
-	struct trace *trace = parser->trace;
-	const char *first = strtok_r(text, BLANKS, &text) ?: "",
-		   *word = strtok_r(NULL, BLANKS, &text);
-
-	if (word && !strcmp(first, TRACE_LOST))
-		return read_size(parser, "count", word, &trace->lost);
-	if (word && !strcmp(first, TRACE_LEND))
-		return read_loan(parser, LOAN_LEND, word, text);
-	if (word && !strcmp(first, TRACE_REGAIN))
-		return read_loan(parser, LOAN_REGAIN, word, text);
-	if (strcmp(first, TRACE_MAGIC) != 0)
-		return true;
-
-	/* A recording into a pipe cannot go back to correct its header. */
-	if (trace->version == 1 && word && !strcmp(word, "2") && !text[strspn(text, BLANKS)]) {
-		trace->version = 2;
-		return true;
-	}
-	if (trace->version || trace->nr_steps)
-		return refuse(parser,
-			      "a header must come before the requests; plan each trace by itself");
-	if (!read_size(parser, "version", word ?: "", &trace->version))
-		return false;
-	if (!trace->version || trace->version > TRACE_VERSION)
-		return refuse(parser, "the trace has version %llu, and this buddyctl reads 1 to %d",
-			      trace->version, TRACE_VERSION);
-	while ((word = strtok_r(NULL, BLANKS, &text)))
-		if (!read_setting(parser, word))
-			return false;
-	return true;
-}
 
 static void append(struct parser *parser, struct trace_step step)
 {
@@ -193,6 +63,10 @@ static bool read_alloc(struct parser *parser, u32 *known, char **words, const ch
 	struct trace_step step = { .kind = STEP_ALLOC, .mobility = mobility };
 
 	read_note(&step, note);
+	if (words[3] && isalpha(*words[3]))
+		return refuse(parser,
+			      "'%.40s' is no unit or alignment, nor 'movable' or 'evictable'",
+			      words[3]);
 	if (!read_size(parser, "size", words[2], &step.bytes) ||
 	    (words[3] && !read_size(parser, "alignment", words[3], &align)))
 		return false;
@@ -290,19 +164,13 @@ static bool read_change(struct parser *parser, enum step_kind kind, u64 id, char
 	return true;
 }
 
-/* Takes the flag off the end of an allocation's line, before split() can take it for a unit. */
-static enum buddy_mobility cut_mobility(char *text)
+/* Takes the flag off the end of an allocation's words. */
+static enum buddy_mobility cut_mobility(char **words, int *count)
 {
-	text += strspn(text, BLANKS);
-	if (text[0] != 'a')
-		return BUDDY_FIXED;
 	for (enum buddy_mobility mobility = BUDDY_MOVABLE; mobility <= BUDDY_EVICTABLE;
 	     mobility++) {
-		char *at = strstr(text, mobility_words[mobility]);
-		const char *rest = at ? at + strlen(mobility_words[mobility]) : NULL;
-
-		if (at && isspace(at[-1]) && !rest[strspn(rest, BLANKS)]) {
-			*at = '\0';
+		if (!strcmp(words[*count - 1], mobility_words[mobility])) {
+			words[--*count] = NULL;
 			return mobility;
 		}
 	}
@@ -311,15 +179,15 @@ static enum buddy_mobility cut_mobility(char *text)
 
 static bool read_kind(struct parser *parser, const char *word, int count, enum step_kind *kind)
 {
-	enum step_kind end = parser->trace->version < 2 ? STEP_RESIZE : NR_STEP_KINDS;
 	bool has_number;
 
-	for (*kind = 0; *kind < end && strcmp(word, step_words[*kind]) != 0;)
+	for (*kind = 0; *kind < NR_STEP_KINDS && strcmp(word, step_words[*kind]) != 0;)
 		++*kind;
 	has_number = *kind == STEP_ALLOC || *kind == STEP_RESIZE || *kind == STEP_MOVE;
-	if (*kind < end && (count == 2 + has_number || (*kind == STEP_ALLOC && count == 4)))
+	if (*kind < NR_STEP_KINDS &&
+	    (count == 2 + has_number || (*kind == STEP_ALLOC && count == 4)))
 		return true;
-	if (*kind != end && *kind > STEP_FREE)
+	if (*kind != NR_STEP_KINDS && *kind > STEP_FREE)
 		return refuse(parser, "expected '%s ID%s'", word,
 			      *kind == STEP_MOVE ? " OFFSET" :
 			      has_number	 ? " BYTES" :
@@ -332,7 +200,7 @@ static bool read_kind(struct parser *parser, const char *word, int count, enum s
 
 static bool read_request(struct parser *parser, char *text)
 {
-	char *words[MAX_WORDS] = { 0 }, *note;
+	char *words[MAX_WORDS] = { "", "" }, *note;
 	enum buddy_mobility mobility;
 	enum step_kind kind;
 	int count;
@@ -343,13 +211,17 @@ static bool read_request(struct parser *parser, char *text)
 	note = text + strcspn(text, "#");
 	if (*note)
 		*note++ = '\0';
-	mobility = parser->trace->version < 2 ? BUDDY_FIXED : cut_mobility(text);
-	count = split(text, words);
+	text += strspn(text, BLANKS);
+	for (count = 0; *text && count < MAX_WORDS; count++)
+		words[count] = count < 2 ? cut_word(&text) : cut_number(parser, &text);
 	if (!count)
-		return read_comment(parser, note);
+		return comment_read(parser, note);
 
+	mobility = count > 2 && !strcmp(words[0], "a") ? cut_mobility(words, &count) : BUDDY_FIXED;
 	if (!read_kind(parser, words[0], count, &kind))
 		return false;
+	if (kind > STEP_FREE || mobility != BUDDY_FIXED)
+		parser->trace->version = 2;
 	if (words[1][strspn(words[1],
 			    strncmp(words[1], "0x", 2) ? "0123456789" : "0123456789abcdefx")] ||
 	    bp_size_parse(words[1], &id))

@@ -60,8 +60,9 @@ struct trace_loan {
 };
 
 struct trace {
-	/* From the header; @version is 0 without one. */
-	u64 version, start, size;
+	u64 version; /* 2 if the header says so or a line needs it */
+	/* From the header. */
+	u64 start, size;
 	enum buddy_policy policy;
 	u64 page_size;
 	bool as_recorded; /* @page_size is the header's */
@@ -81,6 +82,8 @@ struct trace {
 	u64 largest; /* the most pages that one request needs with room to align it */
 
 	char error[200]; /* "LINE: CAUSE" */
+	char warnings[8][256]; /* the first ones, in the same form */
+	size_t nr_warnings;
 };
 
 /* To an allocator that moves nothing, a resize is a free and then an allocation. */
