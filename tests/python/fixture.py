@@ -17,6 +17,8 @@ from typing import Any
 import buddypool
 
 EDU = "0000:00:10.0"
+IVSHMEM = Path("/sys/bus/pci/devices/0000:00:12.0")
+IS_PC = os.uname().machine == "x86_64"
 PAGE = 4096
 MIB = 1 << 20
 SIZE = 4 * MIB
@@ -89,6 +91,20 @@ class PoolTest(unittest.TestCase):
         self.assertEqual(self.unraised, [])
         soon(lambda: Path("/sys/module/buddypool/refcnt").read_text() == "0\n")
         subprocess.run(["rmmod", "buddypool"], check=True)
+
+    def reload(self, parameters: str) -> None:
+        """Replaces the pool, of which no array may be left."""
+        self.pool.close()
+        self.unload()
+        subprocess.run(["insmod", "/buddypool.ko", *parameters.split()], check=True)
+        self.pool = self.enterContext(buddypool.Pool())
+
+    def reload_on_a_bar(self) -> None:
+        if not IS_PC:
+            self.skipTest("pools on a BAR are tested on a PC")
+        (IVSHMEM / "enable").write_text("1")
+        base = (IVSHMEM / "resource").read_text().splitlines()[2].split()[0]
+        self.reload(f"size={SIZE} base={base}")
 
     def used(self) -> int:
         return SIZE - self.pool.info().free_bytes

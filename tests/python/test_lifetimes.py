@@ -63,6 +63,30 @@ class Lifetimes(PoolTest):
         del array
         self.assertEqual(self.used(), 0)
 
+    def test_a_loop_copies_into_the_same_pages(self) -> None:
+        def frame(shade: int) -> buddypool.Array:
+            with self.pool.zeros(MIB, "u1") as array:
+                array[:] = shade
+            return array
+
+        def mapped() -> int:
+            return int(Path("/proc/self/statm").read_text().split()[0]) * PAGE
+
+        kept = frame(99)
+        # The collector ends this one, as it does a buffer that a traceback has kept.
+        cycle: list[object] = [getattr(frame(98).base, "base")]
+        cycle.append(cycle)
+        del cycle
+        gc.collect()
+        faults = resource.getrusage(resource.RUSAGE_SELF).ru_minflt
+        for shade in range(20):
+            self.assertEqual(frame(shade)[::PAGE].tolist(), [shade] * 256)
+        self.assertLess(resource.getrusage(resource.RUSAGE_SELF).ru_minflt - faults, 256)
+        self.assertEqual((kept.min(), kept.max(), self.used()), (99, 99, 0))
+        before = mapped()
+        del kept
+        self.assertGreaterEqual(before - mapped(), 2 * MIB)
+
     def test_a_view_cannot_free_the_buffer(self) -> None:
         array = self.pool.zeros(8)
         with array[:4] as part:

@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING
 from ._array import Array, asarray
 from ._info import Feature, Info
 from ._pool import Pool, Recycler
-from ._pynq import allocate
+from ._pynq import PynqBuffer, allocate
 
-__all__ = ["Array", "Feature", "Info", "Pool", "Recycler", "allocate", "asarray"]
+__all__ = ["Array", "Feature", "Info", "Pool", "PynqBuffer", "Recycler", "allocate", "asarray"]
 
 if TYPE_CHECKING:
     __version__: str

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ._buffer import Buffer
+from ._buffer import Buffer, buffer_at
 from ._layout import Layout, bounds, runs
 from ._library import BIDIRECTIONAL, FROM_DEVICE, BufferHandle, checked, library, nanoseconds
 
@@ -40,11 +40,14 @@ class Array(NDArray):
         def view(self, *arguments: Any, **options: Any) -> Any: ...
 
     def _place(self) -> tuple[Buffer, int] | None:
-        base: object = self.base
-        while not isinstance(base, Buffer):
-            if base is None:
-                return None
-            base = base.obj if isinstance(base, memoryview) else getattr(base, "base", None)
+        base: object = self
+        while isinstance(base, (np.ndarray, memoryview)):
+            base = base.obj if isinstance(base, memoryview) else base.base
+        # DLPack, ctypes and the like hide whose memory they pass on.
+        if base is not None and not isinstance(base, Buffer):
+            base = buffer_at(self.virtual_address)
+        if base is None:
+            return None
         offset = self.virtual_address - base.start
         low, high = bounds(self)
         inside = 0 <= offset + low and offset + high <= base.size
@@ -89,19 +92,21 @@ class Array(NDArray):
         """As in PYNQ, this says only that the CPU does not cache the array."""
         return not self.cacheable
 
-    def _sync(self, call: Callable[[BufferHandle, int, int, int], int], direction: int) -> None:
+    def _sync(self, call: Callable[[BufferHandle, int, int, int, int, int], int],
+              direction: int) -> None:
         buffer, offset = self._on_pool()
         handle = buffer.handle()
-        for start, size in runs(self):
-            checked(call(handle, offset + start, size, direction), "sync the array")
+        # Where no cache is in the way, one call still drains stores and tells of a lost device.
+        for start, size, stride, rows in runs(self, buffer.needs_sync):
+            checked(call(handle, offset + start, size, stride, rows, direction), "sync the array")
 
     def flush(self) -> None:
         """Call this before a device reads or writes these elements."""
-        self._sync(library().buddypool_sync_for_device, BIDIRECTIONAL)
+        self._sync(library().buddypool_sync_rows_for_device, BIDIRECTIONAL)
 
     def invalidate(self) -> None:
         """Call this after a device has written these elements."""
-        self._sync(library().buddypool_sync_for_cpu, FROM_DEVICE)
+        self._sync(library().buddypool_sync_rows_for_cpu, FROM_DEVICE)
 
     sync_to_device = flush
     sync_from_device = invalidate
@@ -158,5 +163,5 @@ def array_on(buffer: Buffer, layout: Layout, offset: int = 0, order: Any = "C") 
 
 
 def asarray(view: ArrayLike | memoryview) -> Array:
-    """Gives a plain ndarray or a memoryview of a pool's memory its address back, with no copy."""
+    """Gives any view of a pool's memory its address back, with no copy."""
     return view if isinstance(view, Array) else np.asarray(view).view(Array)

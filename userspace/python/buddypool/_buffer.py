@@ -5,11 +5,26 @@ from __future__ import annotations
 import contextlib
 import ctypes
 import errno
+import os
+import weakref
 from collections.abc import Iterator
 
-from ._library import (BUF_WRITABLE, NO_ADDRESS, BufferHandle, PoolHandle, checked, failure,
-                       library, refusal)
+from ._library import (BIDIRECTIONAL, BUF_WRITABLE, NO_ADDRESS, BufferHandle, PoolHandle, checked,
+                       failure, library, refusal)
 from ._mapping import Mapping
+
+# Every device of a PC sees the caches.
+IS_PC = os.uname().machine in ("x86_64", "i686")
+
+mapped: weakref.WeakValueDictionary[int, Buffer] = weakref.WeakValueDictionary()  # by start
+
+
+def buffer_at(address: int) -> Buffer | None:
+    # valuerefs() makes a list, which other threads cannot change during the loop.
+    for reference in mapped.valuerefs():
+        if (buffer := reference()) and 0 <= address - buffer.start < buffer.size:
+            return buffer
+    return None
 
 
 class Buffer:
@@ -21,7 +36,9 @@ class Buffer:
 
     def __init__(self, pool: PoolHandle, handle: BufferHandle, cacheable: bool) -> None:
         self.cacheable = cacheable
+        self.needs_sync = cacheable and not IS_PC
         self.keeps: object = None  # whatever should last as long as the buffer
+        self.lingers = False  # whether free() makes no copy, and leaves the buffer to the last view
         self.size: int = library().buddypool_size(handle)
         self._handle: BufferHandle | None = handle  # None once it is freed
         self._memory: Mapping | BufferHandle
@@ -38,6 +55,7 @@ class Buffer:
             self.start = self._memory.start
         self.__array_interface__ = {"version": 3, "shape": (self.size,), "typestr": "|u1",
                                     "data": (self.start, not writable)}
+        mapped[self.start] = self
 
     def handle(self) -> BufferHandle:
         if (handle := self._handle) is None:
@@ -54,7 +72,11 @@ class Buffer:
 
     def free(self) -> None:
         handle, self._handle, self.keeps = self._handle, None, None
-        if handle and isinstance(self._memory, Mapping):
+        if not handle or self.lingers or not isinstance(self._memory, Mapping):
+            return
+        # To read the BAR of a device that has been removed would raise SIGBUS.
+        if self.cacheable or library().buddypool_sync_for_device(
+                handle, 0, 1, BIDIRECTIONAL) != -errno.ENODEV:
             self._memory.detach()
 
     def export(self, read_only: bool) -> int:

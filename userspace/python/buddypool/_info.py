@@ -11,7 +11,8 @@ from ._library import PoolHandle, PoolInfo, checked, library
 POLICIES = {0: "exact", 1: "classic"}
 CACHES = {1: "wb", 2: "wc", 3: "uc"}
 # These are not statistics, though they may look like numbers.
-SETTINGS = ("attachable", "dma_device", "heaps", "node", "page_size", "pinnable", "settings")
+SETTINGS = ("attachable", "coherent", "dma_device", "heaps", "node", "page_size", "pinnable",
+            "settings")
 
 
 class Feature(enum.IntFlag):

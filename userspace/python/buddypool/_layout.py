@@ -19,6 +19,8 @@ Shape = Union[SupportsIndex, Sequence[SupportsIndex]]
 
 # The shortest cache line of any board, which is a Zynq-7000's.
 LINE = 32
+# A view of up to this many pieces is cheap enough to sync exactly.
+FEW = 16
 
 
 class Layout(NamedTuple):
@@ -51,20 +53,32 @@ def bounds(view: NDArray[Any]) -> tuple[int, int]:
             sum(reach for reach in reaches if reach > 0) + view.itemsize)
 
 
-def runs(view: NDArray[Any]) -> Iterator[tuple[int, int]]:
-    """The start, from its first element, and the size of each piece to sync.
-
-    A gap that can hold a cache line is left out, since to invalidate that line would lose what
-    the CPU has written there through another view.
-    """
-    if not view.nbytes:
-        return
+def pieces(view: NDArray[Any], gap: float) -> tuple[int, list[range]]:
+    """Their size, and their offsets along each axis, when gaps shorter than gap are bridged."""
     size, steps = view.itemsize, []
     for stride, length in sorted(zip([abs(step) for step in view.strides], view.shape)):
-        if stride - size < LINE:
+        if stride - size < gap:
             size += (length - 1) * stride
         else:
             steps.append(range(0, length * stride, stride))
+    return size, steps
+
+
+def runs(view: NDArray[Any], needs_sync: bool) -> Iterator[tuple[int, int, int, int]]:
+    """The rows to sync in each call: the first one's start, and their size, stride and count.
+
+    The start counts from the view's first element. A gap that can hold a cache line is left out
+    where caches matter, since to invalidate it would lose what the CPU has written there.
+    """
+    if not view.nbytes:
+        return
+    size, steps = pieces(view, LINE)
+    rows = range(0, size, size)
+    if math.prod(map(len, steps)) > FEW:
+        size, steps = pieces(view, LINE if needs_sync else math.inf)
+        rows = max(steps, key=len, default=range(0, size, size))
+        if steps:
+            steps.remove(rows)
     lowest = bounds(view)[0]
     for offsets in itertools.product(*reversed(steps)):
-        yield lowest + sum(offsets), size
+        yield lowest + sum(offsets), size, rows.step, len(rows)

@@ -9,7 +9,9 @@ import functools
 import os
 import time
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Generic, Literal, TypeVar
+from typing import TYPE_CHECKING, Any, Generic, Literal, TypeVar
+
+import numpy as np
 
 from ._array import Array, array_on
 from ._buffer import Buffer
@@ -20,7 +22,7 @@ from ._library import (EVICTABLE, FOR_EVER, HUGE, MOVABLE, AllocOpts, BufferHand
                        nanoseconds, refusal)
 
 if TYPE_CHECKING:
-    from numpy.typing import DTypeLike
+    from numpy.typing import ArrayLike, DTypeLike
 
 Kind = TypeVar("Kind", bound=Handle)
 
@@ -98,7 +100,8 @@ class Pool:
     def __init__(self, name: str = "pool0") -> None:
         self.name = name
         self._slot = Slot("pool", functools.partial(open_pool, name))
-        self._cacheable = self.info().cache == "wb"
+        self._first_info = self.info()  # for what never changes
+        self._cacheable = self._first_info.cache == "wb"
 
     def zeros(self, shape: Shape, dtype: DTypeLike = float, order: Literal["C", "F"] = "C", *,
               align: int = 0, name: str = "", timeout: float | None = 0, huge: bool = False,
@@ -113,6 +116,24 @@ class Pool:
                          timeout_ns=nanoseconds(timeout))
         return array_on(Buffer(pool, obtain(pool, layout.nbytes, opts), self._cacheable), layout,
                         order=order)
+
+    empty = zeros  # The pool zeroes every buffer.
+
+    def zeros_like(self, model: ArrayLike, dtype: DTypeLike | None = None,
+                   order: Literal["C", "F"] = "C", **options: Any) -> Array:
+        """zeros() with the shape and dtype of model, but not its order, which a device may fix."""
+        given = np.asarray(model)
+        return self.zeros(given.shape, given.dtype if dtype is None else dtype, order, **options)
+
+    empty_like = zeros_like
+
+    def array(self, values: ArrayLike, dtype: DTypeLike | None = None,
+              order: Literal["C", "F"] = "C", **options: Any) -> Array:
+        """A copy of values on the pool, not flushed yet. It takes the options of zeros()."""
+        given = np.asarray(values, dtype)
+        array = self.zeros_like(given, None, order, **options)
+        array[...] = given
+        return array
 
     def import_dmabuf(self, fd: int, shape: Shape | None = None, dtype: DTypeLike = "u1", *,
                       offset: int = 0) -> Array:
