@@ -123,7 +123,8 @@ static void drop_mapping(const struct bp_export *export, struct mapping *mapping
 {
 	size_t size = export->part.size;
 
-	if (mapping->dir != DMA_TO_DEVICE && !READ_ONCE(export->cpu_writes)) {
+	if (mapping->dir != DMA_TO_DEVICE && !READ_ONCE(export->cpu_writes) &&
+	    !export->buffer->write_combined) {
 		dma_sync_single_for_device(mapping->dev, mapping->addr, size, DMA_TO_DEVICE);
 		dma_sync_single_for_cpu(mapping->dev, mapping->addr, size, mapping->dir);
 	}
@@ -158,7 +159,8 @@ static struct sg_table *map_held(struct dma_buf_attachment *attachment, enum dma
 		kfree(mapping);
 		return ERR_PTR(err);
 	}
-	dma_sync_single_for_device(dev, mapping->addr, size, mapping->dir);
+	if (!export->buffer->write_combined)
+		dma_sync_single_for_device(dev, mapping->addr, size, mapping->dir);
 	if (mapping->dir != DMA_TO_DEVICE)
 		WRITE_ONCE(export->cpu_writes, false);
 

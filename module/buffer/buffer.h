@@ -12,11 +12,12 @@
  * @extent: its memory
  * @pool: constant; a pool outlives its buffers
  * @ref: one for each handle, VMA and dma-buf, and for a driver that allocated it
- * @nr_mappings: its mappings and vmaps, in a pool that needs sync
- * @uncached: the kind of those
+ * @nr_mappings: its cached and its uncached mappings and vmaps, in a pool that needs sync
+ * @stale: it has had an uncached one since its cache lines were last invalidated
+ * @write_combined: it never has a cached one; constant once the buffer is shared
  * @huge: native mappings use huge pages; constant once the buffer is shared
  * @addressed: a program or a driver knows its address, and so may have given it to a device
- * @lock: protects @uncached and a rise of @nr_mappings from 0. For a movable buffer, it also
+ * @lock: protects @stale and a rise of @nr_mappings from 0. For a movable buffer, it also
  *	keeps the data where it is, and protects its pages in shmem.
  * @vaddr: a mapping that was made on demand for a driver, or NULL
  */
@@ -24,8 +25,9 @@ struct bp_buffer {
 	struct bp_extent extent;
 	struct bp_pool *pool;
 	struct kref ref;
-	atomic_t nr_mappings;
-	bool uncached;
+	atomic_t nr_mappings[2];
+	bool stale;
+	bool write_combined;
 	bool huge;
 	bool addressed;
 	struct mutex lock;	/* inside mmap_lock, dma_resv and reclaim_lock */

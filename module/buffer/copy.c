@@ -12,28 +12,30 @@
 #define STEP	SZ_64K
 
 /*
- * Syncs stand in for an uncached view. But an invalidation would discard what a program
+ * Syncs stand in for an uncached mapping. But an invalidation would discard what a program
  * stores through a cached mapping meanwhile. So while one exists, a read writes the cache
- * back and then looks past it, and a write is like that program's own.
+ * back and then looks past it, and a write is like that program's own. Beside an uncached
+ * mapping a write goes past the cache too, or a stale line could undo that mapping's stores.
  */
 static int copy_step(struct bp_buffer *buffer, size_t offset, void *bounce, size_t size, bool write,
 		     enum bp_cache wanted)
 {
-	bool uncached = bp_alias_choose(buffer) != BP_CACHE_DEFAULT;
-	bool must_sync = !uncached && bp_alias_is_uncached(buffer, wanted);
+	bool must_sync = buffer->stale || bp_alias_is_uncached(buffer, wanted);
+	bool has_cached = bp_alias_has(buffer, false);
+	bool past_cache = bp_alias_has(buffer, true) || (must_sync && has_cached && !write);
 	int err;
+
+	lockdep_assert_held(&buffer->lock);
 
 	if (bp_buffer_is_in_shmem(buffer))
 		return bp_evicted_transfer(buffer, offset, bounce, size, write);
-	if (must_sync && !atomic_read(&buffer->nr_mappings)) {
-		bp_buffer_flush_caches(buffer, offset, size);
-	} else if (must_sync && !write) {
+	if (past_cache)
 		bp_buffer_sync_place(buffer, offset, size, BP_SYNC_FOR_DEVICE, DMA_TO_DEVICE, true);
-		uncached = true;
-	}
+	else if (must_sync && !has_cached)
+		bp_buffer_flush_caches(buffer, offset, size);
 	err = bp_kmap_transfer(&buffer->pool->region, buffer->extent.record.offset + offset, bounce,
-			       size, write, uncached);
-	if (must_sync && write)
+			       size, write, past_cache);
+	if (must_sync && write && !past_cache)
 		bp_buffer_sync_place(buffer, offset, size, BP_SYNC_FOR_DEVICE, DMA_TO_DEVICE, true);
 	return err;
 }

@@ -17,6 +17,10 @@ static int sync_all(struct dma_buf *dmabuf, enum bp_sync_target target,
 	struct bp_buffer *buffer = export->buffer;
 	bool done = false;
 
+	if (buffer->write_combined) {
+		mb();	/* nothing is cached, but write-combining buffers must drain */
+		return 0;
+	}
 	WRITE_ONCE(export->cpu_writes, target == BP_SYNC_FOR_CPU && dir != DMA_FROM_DEVICE);
 	/* The loss of the pool's own device is no concern of the importers. */
 	if (READ_ONCE(buffer->addressed) || buffer->pool->region.cache != BP_CACHE_WB)
@@ -49,38 +53,35 @@ static int export_mmap(struct dma_buf *dmabuf, struct vm_area_struct *vma)
 			      export->part.cache);
 }
 
-static int open_kmap(struct dma_buf *dmabuf)
-{
-	struct bp_export *export = dmabuf->priv;
-	struct bp_buffer *buffer = export->buffer;
-	int err;
-
-	if (READ_ONCE(buffer->pool->region.gone))
-		return -ENODEV;
-	err = bp_buffer_hold(buffer, 0, NULL);
-	if (err)
-		return err;
-	err = bp_alias_get(buffer, BP_CACHE_DEFAULT);
-	if (err)
-		goto release;
-	err = bp_kmap_open(&buffer->pool->region,
-			   buffer->extent.record.offset + export->part.offset, dmabuf->size,
-			   &export->kmap);
-	if (!err)
-		return 0;
-	bp_alias_put(buffer);
-release:
-	bp_buffer_release(buffer);
-	return err;
-}
-
 static void close_kmap(struct dma_buf *dmabuf)
 {
 	struct bp_export *export = dmabuf->priv;
 
 	bp_kmap_close(&export->buffer->pool->region, &export->kmap);
-	bp_alias_put(export->buffer);
+	bp_alias_put(export->buffer, export->kmap.uncached);
 	bp_buffer_release(export->buffer);
+}
+
+static int open_kmap(struct dma_buf *dmabuf)
+{
+	struct bp_export *export = dmabuf->priv;
+	struct bp_buffer *buffer = export->buffer;
+	const struct bp_region *region = &buffer->pool->region;
+	bool uncached = bp_alias_is_uncached(buffer, export->part.cache);
+	size_t offset;
+	int err = READ_ONCE(region->gone) ? -ENODEV : bp_buffer_hold(buffer, 0, NULL);
+
+	if (err)
+		return err;
+	bp_alias_get(buffer, uncached);
+	offset = buffer->extent.record.offset + export->part.offset;
+	if (uncached)
+		err = bp_kmap_open_uncached(region, offset, dmabuf->size, &export->kmap);
+	else
+		err = bp_kmap_open(region, offset, dmabuf->size, &export->kmap);
+	if (err)
+		close_kmap(dmabuf);
+	return err;
 }
 
 #ifdef BP_HAVE_IOSYS_MAP

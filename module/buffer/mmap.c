@@ -30,6 +30,13 @@ void bp_buffer_drop_huge_pages(struct vm_area_struct *vma)
 		bp_unmap_pages(vma->vm_file->f_mapping, vma->vm_pgoff, vma_pages(vma));
 }
 
+static const struct vm_operations_struct vm_ops[2];
+
+static bool is_uncached(const struct vm_area_struct *vma)
+{
+	return vma->vm_ops == &vm_ops[true];
+}
+
 static void fixed_vma_open(struct vm_area_struct *vma)
 {
 	const struct bp_buffer *buffer = vma->vm_private_data;
@@ -37,12 +44,12 @@ static void fixed_vma_open(struct vm_area_struct *vma)
 	if (buffer->pool->region.bar)
 		bp_buffer_drop_huge_pages(vma);
 	bp_buffer_get(vma->vm_private_data);
-	bp_alias_dup(vma->vm_private_data);
+	bp_alias_dup(vma->vm_private_data, is_uncached(vma));
 }
 
 static void fixed_vma_close(struct vm_area_struct *vma)
 {
-	bp_alias_put(vma->vm_private_data);
+	bp_alias_put(vma->vm_private_data, is_uncached(vma));
 	bp_buffer_put(vma->vm_private_data);
 }
 
@@ -91,13 +98,16 @@ static vm_fault_t fixed_vma_fault(struct vm_fault *vmf)
 	return fixed_vma_huge_fault(vmf, 0);
 }
 
-static const struct vm_operations_struct vm_ops = {
-	.open = fixed_vma_open,
-	.close = fixed_vma_close,
-	.fault = fixed_vma_fault,
+/* The second is for uncached mappings of cached memory, and differs only in its address. */
+static const struct vm_operations_struct vm_ops[2] = {
+	[0 ... 1] = {
+		.open = fixed_vma_open,
+		.close = fixed_vma_close,
+		.fault = fixed_vma_fault,
 #if BP_HAVE_HUGE_MAPPINGS
-	.huge_fault = fixed_vma_huge_fault,
+		.huge_fault = fixed_vma_huge_fault,
 #endif
+	},
 };
 
 static void fill_pages(const struct bp_buffer *buffer, struct vm_area_struct *vma)
@@ -194,14 +204,25 @@ unsigned long bp_buffer_get_area(const struct bp_buffer *buffer, struct file *fi
 	return room + ((start + (pgoff << PAGE_SHIFT) - room) & (align - 1));
 }
 
+static bool maps_pages(const struct bp_buffer *buffer, unsigned int how)
+{
+	return how & BP_MAP_PAGES && buffer->pool->region.source->pinnable;
+}
+
 int bp_buffer_check_vma(const struct bp_buffer *buffer, struct vm_area_struct *vma,
 			unsigned int how)
 {
 	unsigned long pages = bp_buffer_pages(buffer);
 
 	/* Not VM_SHARED, which a shared mapping of a read-only file lacks. */
-	if (!(vma->vm_flags & VM_MAYSHARE))
-		return -EINVAL;
+	if (!(vma->vm_flags & VM_MAYSHARE)) {
+		/* Copy-on-write needs pages, and gives each copy the memory type of the VMA. */
+		if (!maps_pages(buffer, how) || buffer->pool->region.cache != BP_CACHE_WB)
+			how &= ~BP_MAP_WRITABLE;
+		if (!(how & BP_MAP_PRIVATE) || bp_kind_of(buffer)->mmap ||
+		    (vma->vm_flags & VM_WRITE && !(how & BP_MAP_WRITABLE)))
+			return -EINVAL;
+	}
 	if (vma->vm_pgoff >= pages || vma_pages(vma) > pages - vma->vm_pgoff)
 		return -EINVAL;
 	if (!(how & BP_MAP_WRITABLE)) {
@@ -225,7 +246,7 @@ void bp_buffer_fill_vma(struct bp_buffer *buffer, struct vm_area_struct *vma, un
 	vma->vm_page_prot = bp_region_pgprot(region, cache, vm_get_page_prot(vma->vm_flags));
 	vma->vm_pgoff += buffer->extent.record.map_pgoff;
 
-	if (how & BP_MAP_PAGES && region->source->pinnable) {
+	if (maps_pages(buffer, how)) {
 		WRITE_ONCE(buffer->extent.maybe_pinned, bp_buffer_pages(buffer));
 		vm_flags_set(vma, VM_MIXEDMAP);
 		fill_pages(buffer, vma);
@@ -246,20 +267,22 @@ int bp_buffer_mmap(struct bp_buffer *buffer, struct vm_area_struct *vma,
 		   unsigned int how, enum bp_cache cache)
 {
 	bool uncached = bp_alias_is_uncached(buffer, cache);
-	int err = bp_buffer_check_vma(buffer, vma, how);
+	int err;
 
+	/* Whoever pinned a page would use it through the kernel's cached mapping. */
+	if (uncached)
+		how &= ~(BP_MAP_PAGES | BP_MAP_HUGE);
+	err = bp_buffer_check_vma(buffer, vma, how);
 	if (err)
 		return err;
-	/* A move goes through the cached view. */
+	/* A movable buffer's mappings are all of one kind, which a move relies on. */
 	if (bp_kind_of(buffer)->mmap)
-		return uncached ? -EOPNOTSUPP : bp_kind_of(buffer)->mmap(buffer, vma);
+		return uncached == buffer->write_combined ? bp_kind_of(buffer)->mmap(buffer, vma) :
+							    -EOPNOTSUPP;
 
-	err = bp_alias_get(buffer, cache);
-	if (err)
-		return err;
+	bp_alias_get(buffer, uncached);
 	vma->vm_private_data = bp_buffer_get(buffer);
-	vma->vm_ops = &vm_ops;
-	bp_buffer_fill_vma(buffer, vma, uncached ? how & ~BP_MAP_PAGES : how,
-			   uncached ? cache : buffer->pool->region.cache);
+	vma->vm_ops = &vm_ops[uncached];
+	bp_buffer_fill_vma(buffer, vma, how, bp_alias_cache(buffer, cache));
 	return 0;
 }

@@ -12,6 +12,8 @@
 #define BP_MAP_HUGE	BIT(2)
 /* The mapping may be ended at any time. */
 #define BP_MAP_REVOCABLE	BIT(3)
+/* The mapping may be MAP_PRIVATE. */
+#define BP_MAP_PRIVATE	BIT(4)
 
 /* How the native node maps a buffer. */
 static inline unsigned int bp_buffer_native_map(const struct bp_buffer *buffer)

@@ -6,6 +6,7 @@
 #include <linux/file.h>
 #include <linux/pagemap.h>
 
+#include "buffer/alias.h"
 #include "buffer/fill.h"
 #include "buffer/movable.h"
 #include "buffer/shmem.h"
@@ -93,7 +94,7 @@ static int map_in_own_file(struct bp_buffer *buffer, struct vm_area_struct *vma,
 	vma->vm_file = get_file(READ_ONCE(bp_to_movable(buffer)->shmem)->file);
 	fput(old);
 	vm_flags_set(vma, VM_IO | VM_DONTEXPAND | VM_DONTDUMP | type);
-	vma->vm_page_prot = bp_region_pgprot(region, region->cache,
+	vma->vm_page_prot = bp_region_pgprot(region, bp_alias_cache(buffer, BP_CACHE_DEFAULT),
 					     vm_get_page_prot(vma->vm_flags));
 	vma->vm_private_data = bp_buffer_get(buffer);
 	vma->vm_ops = &vm_ops;
@@ -131,6 +132,9 @@ bool bp_movable_move(struct bp_buffer *buffer, size_t to)
 	bp_movable_leave_place(buffer);
 	bp_kmap_move(&pool->region, to, from, size, pool->bounce);
 	bp_pool_end_move(pool, &buffer->extent, to);
-	bp_buffer_sync_place(buffer, 0, size, BP_SYNC_FOR_DEVICE, DMA_TO_DEVICE, true);
+	if (buffer->write_combined)
+		bp_buffer_flush_caches(buffer, 0, size);
+	else
+		bp_buffer_sync_place(buffer, 0, size, BP_SYNC_FOR_DEVICE, DMA_TO_DEVICE, true);
 	return true;
 }

@@ -198,6 +198,9 @@ static enum bp_outcome try_to_resize(struct bp_goal *goal)
 					   bp_pool_resize(attempt);
 	if (bp_buffer_is_in_shmem(buffer))
 		bp_shmem_trim(buffer, bp_buffer_size(buffer));
+	/* Zeroing what was added has left it in the cache. */
+	if (buffer->write_combined && outcome == BP_DONE)
+		bp_buffer_flush_caches(buffer, 0, bp_buffer_size(buffer));
 	mutex_unlock(&buffer->lock);
 	return outcome;
 }

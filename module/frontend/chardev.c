@@ -59,7 +59,7 @@ int bp_chardev_check_name(const struct bp_chardev_kind *kind, const char *name,
 		{ "/sys/class", kind->dir },
 		{ "/sys/class", kind->class.name },
 	};
-	char full[32 + BP_NAME_SIZE];
+	char full[32 + BP_HEAP_NAME_SIZE];
 	struct path path;
 	size_t i;
 
@@ -111,4 +111,10 @@ void bp_chardev_announce(struct device *node)
 u32 bp_chardev_pool_id(const struct inode *inode)
 {
 	return iminor(inode) % BP_MAX_IDS;
+}
+
+/* Which of its pool's nodes of that kind this is. */
+unsigned int bp_chardev_index(const struct inode *inode)
+{
+	return iminor(inode) / BP_MAX_IDS;
 }

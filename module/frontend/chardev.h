@@ -31,5 +31,6 @@ struct device *bp_chardev_create(struct bp_chardev_kind *kind, struct bp_pool *p
 				 const char *name, unsigned int index);
 void bp_chardev_announce(struct device *node);
 u32 bp_chardev_pool_id(const struct inode *inode);
+unsigned int bp_chardev_index(const struct inode *inode);
 
 #endif

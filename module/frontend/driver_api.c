@@ -77,6 +77,7 @@ struct buddypool *buddypool_create_private(struct device *dev, size_t size, unsi
 	bp_config_init(config);
 	config->size = size;
 	config->own_memory = flags & BUDDYPOOL_IN_REGION;
+	config->in_ram = !config->own_memory;
 	if (dev) {
 		strscpy(config->device, dev_name(dev), sizeof(config->device));
 		config->dma_bits = dma_bits;
@@ -417,19 +418,21 @@ EXPORT_SYMBOL_GPL(buddypool_buf_get_area);
 /**
  * buddypool_buf_mmap() - map a buffer into a program
  * @buf: the buffer; the mapping keeps it alive
- * @vma: a shared mapping, whose vm_pgoff counts from the buffer's start
+ * @vma: a mapping whose vm_pgoff counts from the buffer's start. A private one may be
+ *	writable only on cached memory that could be pinned.
  * @caching: has an effect only where the pool's caches need sync
  *
- * A buffer cannot have cached and uncached mappings at once, and while it has
- * uncached ones, the driver must not use buddypool_buf_vaddr().
+ * What is cached is written back as an uncached mapping is made. From then on, whoever uses
+ * a cached mapping beside it must sync as for a device, and the driver must not use
+ * buddypool_buf_vaddr().
  *
  * Context: The mmap() of a file that buddypool_track_file() has seen.
- * Return: 0, -EINVAL, or -EBUSY while there are mappings of the other kind.
+ * Return: 0 or -EINVAL; or -EOPNOTSUPP for an uncached mapping of a movable buffer.
  */
 int buddypool_buf_mmap(struct buddypool_buf *buf, struct vm_area_struct *vma,
 		       enum buddypool_caching caching)
 {
-	return bp_buffer_mmap(&buf->buffer, vma, BP_MAP_WRITABLE | BP_MAP_PAGES,
+	return bp_buffer_mmap(&buf->buffer, vma, BP_MAP_WRITABLE | BP_MAP_PAGES | BP_MAP_PRIVATE,
 			      cache_for(caching));
 }
 EXPORT_SYMBOL_GPL(buddypool_buf_mmap);

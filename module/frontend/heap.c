@@ -8,6 +8,7 @@
 #include <linux/uaccess.h>
 #include <uapi/linux/dma-heap.h>
 
+#include "buffer/alias.h"
 #include "buffer/dmabuf.h"
 #include "buffer/request.h"
 #include "frontend/heap.h"
@@ -32,6 +33,8 @@ static int heap_alloc(struct bp_call *call)
 	buffer = bp_buffer_alloc(pool, &request);
 	if (IS_ERR(buffer))
 		return PTR_ERR(buffer) == -EOVERFLOW ? -EINVAL : PTR_ERR(buffer);
+	if (pool->uncached_heaps & BIT(bp_chardev_index(file_inode(call->file))))
+		bp_alias_forbid_caching(buffer);
 
 	/* Programs capture into O_RDONLY heap buffers, and the kernel's heaps let them. */
 	dmabuf = bp_dmabuf_export(buffer, (struct bp_export_part) {

@@ -48,12 +48,14 @@ static void remove_heaps(struct live_pool *live)
 static int add_heaps(struct live_pool *live, struct bp_config *config)
 {
 	const char *rest = strcmp(config->heaps, "none") ? live->pool->heaps : NULL;
-	char name[BP_NAME_SIZE];
+	char name[BP_HEAP_NAME_SIZE];
 
 	while (bp_heaps_next(&rest, name)) {
 		int err = bp_chardev_check_name(&bp_heap_chardevs, name, config);
 		struct device *heap;
 
+		if (strstr(name, "-uncached"))
+			live->pool->uncached_heaps |= BIT(live->nr_heaps);
 		heap = err ? ERR_PTR(err) :
 			     bp_chardev_create(&bp_heap_chardevs, live->pool, name, live->nr_heaps);
 		if (IS_ERR(heap))

@@ -27,7 +27,8 @@ static u32 flags_of(const struct bp_grant *grant)
 	const struct bp_buffer *buffer = grant->buffer;
 	u32 flags = bp_kind_of(buffer)->buffer_flags;
 
-	if (!flags && buffer->pool->region.source->pinnable && !buffer->huge)
+	if (!flags && buffer->pool->region.source->pinnable && !buffer->huge &&
+	    !buffer->write_combined)
 		flags |= BUDDYPOOL_IOC_BUFFER_PINNABLE;
 	if (grant->writable)
 		flags |= BUDDYPOOL_IOC_BUFFER_WRITABLE;
@@ -291,7 +292,7 @@ static int ioctl_import(struct bp_call *call)
 	return reply_with_handle(call, &grant, &arg->out_buffer);
 }
 
-static int ioctl_sync(struct bp_call *call)
+static int sync_rows(struct bp_call *call, u64 stride, u64 rows)
 {
 	static const enum dma_data_direction directions[] = {
 		[BUDDYPOOL_IOC_BIDIRECTIONAL] = DMA_BIDIRECTIONAL,
@@ -299,22 +300,41 @@ static int ioctl_sync(struct bp_call *call)
 		[BUDDYPOOL_IOC_FROM_DEVICE] = DMA_FROM_DEVICE,
 	};
 	struct buddypool_ioc_sync *arg = call->arg;
+	enum dma_data_direction direction;
 	struct bp_grant grant;
+	u64 last;
 	int err;
 
 	if ((arg->target != BUDDYPOOL_IOC_FOR_CPU && arg->target != BUDDYPOOL_IOC_FOR_DEVICE) ||
-	    arg->direction >= ARRAY_SIZE(directions))
+	    arg->direction >= ARRAY_SIZE(directions) || !rows ||
+	    check_mul_overflow(rows - 1, stride, &last) ||
+	    check_add_overflow(last, arg->offset, &last))
 		return -EINVAL;
+	direction = directions[array_index_nospec(arg->direction, ARRAY_SIZE(directions))];
 	err = bp_handle_get(&opened_by(call)->handles, arg->handle, &grant);
 	if (err)
 		return err;
-	err = bp_buffer_sync(grant.buffer, arg->offset, arg->length,
-			     arg->target == BUDDYPOOL_IOC_FOR_CPU ? BP_SYNC_FOR_CPU :
-								    BP_SYNC_FOR_DEVICE,
-			     directions[array_index_nospec(arg->direction, ARRAY_SIZE(directions))],
-			     true);
+	/* From the last row down, so that a range past the end is refused before any sync. */
+	for (; !err && rows--; last -= stride)
+		err = bp_buffer_sync(grant.buffer, last, arg->length,
+				     arg->target == BUDDYPOOL_IOC_FOR_CPU ? BP_SYNC_FOR_CPU :
+									    BP_SYNC_FOR_DEVICE,
+				     direction, true) ?:
+		      rows && fatal_signal_pending(current) ? -EINTR : 0;
 	bp_buffer_put(grant.buffer);
 	return err;
+}
+
+static int ioctl_sync(struct bp_call *call)
+{
+	return sync_rows(call, 0, 1);
+}
+
+static int ioctl_sync_rows(struct bp_call *call)
+{
+	const struct buddypool_ioc_sync_rows *arg = call->arg;
+
+	return arg->stride < arg->first.length ? -EINVAL : sync_rows(call, arg->stride, arg->rows);
 }
 
 static int ioctl_hold(struct bp_call *call)
@@ -410,6 +430,8 @@ static const struct bp_ioctl ioctls[] = {
 	[_IOC_NR(BUDDYPOOL_IOC_RESIZE)] =
 		BP_IOCTL(ioctl_resize, buddypool_ioc_resize, out_failure, 0),
 	[_IOC_NR(BUDDYPOOL_IOC_WAKE)] = BP_IOCTL(ioctl_wake, buddypool_ioc_wake, flags, 0),
+	[_IOC_NR(BUDDYPOOL_IOC_SYNC_ROWS)] =
+		BP_IOCTL(ioctl_sync_rows, buddypool_ioc_sync_rows, rows, 0),
 };
 
 long bp_pool_ioctl(struct file *file, unsigned int cmd, unsigned long arg)

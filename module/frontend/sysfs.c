@@ -129,6 +129,7 @@ SETTING_ATTR(source, "%s\n", pool->region.source->name);
 SETTING_ATTR(cache, "%s\n", bp_cache_names[pool->region.cache]);
 SETTING_ATTR(pinnable, "%d\n", pool->region.source->pinnable);
 SETTING_ATTR(attachable, "%d\n", pool->region.source->has_pages);
+SETTING_ATTR(coherent, "%d\n", pool->dma.coherent);
 /* Not "device", which the driver core uses for a link. */
 SETTING_ATTR(dma_device, "%s\n", pool->dma.binding.named ? dev_name(pool->dma.binding.dev) : "");
 SETTING_ATTR(heaps, "%s\n", pool->heaps);
@@ -177,6 +178,7 @@ static struct attribute *attrs[] = {
 	&dev_attr_cache.attr,
 	&dev_attr_pinnable.attr,
 	&dev_attr_attachable.attr,
+	&dev_attr_coherent.attr,
 	&dev_attr_dma_device.attr,
 	&dev_attr_addresses.attr,
 	&dev_attr_heaps.attr,

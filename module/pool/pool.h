@@ -66,6 +66,7 @@ struct bp_counts {
  * @id: its number in the registry; constant once it has one
  * @users: references from the registry's lookups
  * @heap_movable: the heap nodes' buffers may move; constant
+ * @uncached_heaps: a bit for each heap node whose buffers are write-combined; constant
  * @room: woken after @changes has changed, and when the device goes
  * @waker: wakes @room, which takes as long as there are waiters, outside @lock
  * @searching: held by the one allocation whose search is in @search
@@ -133,6 +134,7 @@ struct bp_pool {
 	u32 id;
 	atomic_t users;
 	bool heap_movable;
+	u8 uncached_heaps;
 	wait_queue_head_t room;
 	struct work_struct waker;
 	struct mutex searching;		/* inside reclaim_lock */

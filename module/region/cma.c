@@ -125,7 +125,7 @@ static const char *default_area_obstacle(const struct bp_config *config)
 	if (bp_memory_is_encrypted())
 		return "the DMA API may decrypt CMA's pages on this machine; leave out source=";
 	if (!bp_config_is_cached(config))
-		return "the kernel maps CMA as wb; leave out cache=";
+		return "the kernel maps CMA as wb; leave out cache=, and use a -uncached heap";
 	if (config->fixed || config->of_node || config->node != NUMA_NO_NODE)
 		return "CMA decides where the pool is; leave out base=, node= and a tree's node";
 	return NULL;

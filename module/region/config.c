@@ -20,14 +20,20 @@ const char *const bp_cache_names[] = {
 	[BP_CACHE_UC] = "uc",
 };
 
-/* Records why the pool cannot be created, and returns @err. */
+/*
+ * Records why the pool cannot be created, and returns @err. The text goes to the
+ * log and to terminals, so control characters in a user's names are escaped.
+ */
 int bp_refuse(struct bp_config *config, int err, const char *fmt, ...)
 {
+	char raw[sizeof(config->error)];
 	va_list args;
+	int len;
 
 	va_start(args, fmt);
-	vsnprintf(config->error, sizeof(config->error), fmt, args);
+	len = vscnprintf(raw, sizeof(raw), fmt, args);
 	va_end(args);
+	snprintf(config->error, sizeof(config->error), "%*pE", len, raw);
 	return err;
 }
 
@@ -43,21 +49,21 @@ static bool name_is_valid(const char *name)
 }
 
 /* Copies the first name out of a list as in heaps=, and steps over it. One too long is empty. */
-bool bp_heaps_next(const char **heaps, char name[BP_NAME_SIZE])
+bool bp_heaps_next(const char **heaps, char name[BP_HEAP_NAME_SIZE])
 {
 	size_t len;
 
 	if (!*heaps)
 		return false;
 	len = strchrnul(*heaps, ':') - *heaps;
-	strscpy(name, *heaps, len < BP_NAME_SIZE ? len + 1 : 1);
+	strscpy(name, *heaps, len < BP_HEAP_NAME_SIZE ? len + 1 : 1);
 	*heaps = (*heaps)[len] ? *heaps + len + 1 : NULL;
 	return true;
 }
 
 static int check_heaps(struct bp_config *config)
 {
-	char name[BP_NAME_SIZE], other[BP_NAME_SIZE];
+	char name[BP_HEAP_NAME_SIZE], other[BP_HEAP_NAME_SIZE];
 	const char *rest = config->heaps, *later;
 	unsigned int count = 0;
 
@@ -65,8 +71,8 @@ static int check_heaps(struct bp_config *config)
 		if (!name_is_valid(name) || ++count > BP_MAX_HEAPS ||
 		    (!strcmp(name, "none") && strcmp(config->heaps, "none")))
 			return bp_refuse(config, -EINVAL,
-					 "bad heaps=; write none, or up to %d names such as a pool may have, with colons between",
-					 BP_MAX_HEAPS);
+					 "bad heaps=; write none, or up to %d names with colons between, each of at most %d letters, digits or _-.,@",
+					 BP_MAX_HEAPS, BP_HEAP_NAME_SIZE - 1);
 		for (later = rest; bp_heaps_next(&later, other);)
 			if (!strcmp(name, other))
 				return bp_refuse(config, -EINVAL, "heaps= has %s twice", name);

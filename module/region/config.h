@@ -11,6 +11,7 @@
 #define BP_NAME_SIZE	BUDDYPOOL_IOC_NAME_SIZE
 #define BP_DEVICE_SIZE	BUDDYPOOL_IOC_DEVICE_SIZE
 #define BP_HEAPS_SIZE	BUDDYPOOL_IOC_HEAPS_SIZE
+#define BP_HEAP_NAME_SIZE	64
 #define BP_MAX_HEAPS	8
 #define BP_MAX_WINDOWS	6
 
@@ -54,6 +55,7 @@ struct bp_window {
  * @policy: how it places buffers
  * @cache: how its memory is cached
  * @own_memory: take the memory-region of the device's node, if it has one
+ * @in_ram: leave that alone, even if the node describes a pool
  * @origin: identifies the creator, which may destroy the pool again, or NULL
  * @may_wait: a failure that is @waiting is no error
  * @quiet_wait: and is not even logged
@@ -84,6 +86,7 @@ struct bp_config {
 	enum buddy_policy policy;
 	enum bp_cache cache;
 	bool own_memory;
+	bool in_ram;
 	const void *origin;
 	bool may_wait;
 	bool quiet_wait;
@@ -120,7 +123,7 @@ static inline bool bp_dma_bits_valid(unsigned int bits)
 	return bits >= 16 && bits <= 64;
 }
 
-bool bp_heaps_next(const char **heaps, char name[BP_NAME_SIZE]);
+bool bp_heaps_next(const char **heaps, char name[BP_HEAP_NAME_SIZE]);
 char *bp_config_describe(const struct bp_config *config);
 int bp_config_check(struct bp_config *config);
 __printf(3, 4) int bp_refuse(struct bp_config *config, int err, const char *fmt, ...);

@@ -48,10 +48,22 @@ int bp_kmap_open(const struct bp_region *region, size_t offset, size_t size, str
 	return bp_kmap_is_open(kmap) ? 0 : -ENOMEM;
 }
 
-/* Sleeps if bp_kmap_open() did. */
+/* The same past the cache, for a region with pages. It always sleeps. */
+int bp_kmap_open_uncached(const struct bp_region *region, size_t offset, size_t size,
+			  struct bp_kmap *kmap)
+{
+	*kmap = (struct bp_kmap){
+		.vaddr = map_pages(PHYS_PFN(region->phys + offset), PHYS_PFN(size),
+				   pgprot_writecombine(PAGE_KERNEL)),
+		.uncached = true,
+	};
+	return kmap->vaddr ? 0 : -ENOMEM;
+}
+
+/* Sleeps if opening did. */
 void bp_kmap_close(const struct bp_region *region, const struct bp_kmap *kmap)
 {
-	if (bp_kmap_is_open(&region->kmap) || !bp_kmap_is_open(kmap))
+	if ((bp_kmap_is_open(&region->kmap) && !kmap->uncached) || !bp_kmap_is_open(kmap))
 		return;
 	if (kmap->iomem)
 		iounmap(kmap->iomem);
@@ -63,7 +75,7 @@ void bp_kmap_close(const struct bp_region *region, const struct bp_kmap *kmap)
 
 static void drain_writes(const struct bp_region *region, const struct bp_kmap *kmap)
 {
-	if (region->cache == BP_CACHE_WB)
+	if (region->cache == BP_CACHE_WB && !kmap->uncached)
 		return;
 	/* Drain the write-combining buffers; a read then waits for posted writes. */
 	mb();
@@ -128,24 +140,14 @@ int bp_kmap_transfer(const struct bp_region *region, size_t offset, void *data, 
 		     bool write, bool uncached)
 {
 	size_t at = offset_in_page(offset), span = PAGE_ALIGN(at + size);
-	struct bp_kmap kmap = {};
-	int err;
+	struct bp_kmap kmap;
+	int err = uncached ? bp_kmap_open_uncached(region, offset - at, span, &kmap) :
+			     bp_kmap_open(region, offset - at, span, &kmap);
 
-	if (uncached)
-		kmap.vaddr = map_pages(PHYS_PFN(region->phys + offset), PHYS_PFN(span),
-				       pgprot_writecombine(PAGE_KERNEL));
-	else
-		bp_kmap_open(region, offset - at, span, &kmap);
-	if (!bp_kmap_is_open(&kmap))
-		return -ENOMEM;
-
+	if (err)
+		return err;
 	err = transfer_kmap(region, &kmap, at, data, size, write);
-	if (uncached) {
-		mb();	/* drains the write-combining buffers */
-		vunmap(kmap.vaddr);
-	} else {
-		bp_kmap_close(region, &kmap);
-	}
+	bp_kmap_close(region, &kmap);
 	return err;
 }
 

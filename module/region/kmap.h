@@ -7,6 +7,8 @@
 #define BP_BOUNCE_SIZE	(8 * PAGE_SIZE)
 
 int bp_kmap_open(const struct bp_region *region, size_t offset, size_t size, struct bp_kmap *kmap);
+int bp_kmap_open_uncached(const struct bp_region *region, size_t offset, size_t size,
+			  struct bp_kmap *kmap);
 void bp_kmap_close(const struct bp_region *region, const struct bp_kmap *kmap);
 void bp_kmap_clear(const struct bp_region *region, size_t offset, size_t size);
 int bp_kmap_transfer(const struct bp_region *region, size_t offset, void *data, size_t size,

@@ -18,6 +18,24 @@ bool bp_pool_node_names_iommu(const struct device_node *node)
 	return node && of_find_property(node, "iommus", NULL);
 }
 
+/* Logs what @node says in vain. */
+void bp_pool_node_warn(const struct device_node *node)
+{
+	static const char *const phandles[] = { "memory-region", "buddypool,device" };
+	static const char *const strings[] = { "label", "buddypool,heaps", "buddypool,policy",
+					       "buddypool,cache" };
+	int i;
+
+	if (of_find_property(node, "size", NULL))
+		pr_warn("%pOF: size is ignored; write buddypool,size, with two cells\n", node);
+	for (i = 0; i < ARRAY_SIZE(phandles); i++)
+		if (of_property_count_u32_elems(node, phandles[i]) > 1)
+			pr_warn("%pOF: %s takes one phandle; using the first\n", node, phandles[i]);
+	for (i = 0; i < ARRAY_SIZE(strings); i++)
+		if (of_property_count_strings(node, strings[i]) > 1)
+			pr_warn("%pOF: %s takes one string; using the first\n", node, strings[i]);
+}
+
 /* The index in @names of a string property's value; the first if it is absent. */
 static int read_choice(struct device_node *node, const char *property, const char *const *names,
 		       size_t count)
@@ -164,10 +182,10 @@ static struct device *find_named_device(struct device_node *node, struct bp_conf
 int bp_pool_node_apply(struct device **dev, struct bp_config *config)
 {
 	struct device_node *node = dev_of_node(*dev);
-	const char *problem = read_settings(node, config);
+	const char *problem = config->in_ram ? NULL : read_settings(node, config);
 	struct device *other = NULL;
 
-	config->of_node = of_node_get(node);
+	config->of_node = config->in_ram ? NULL : of_node_get(node);
 	if (problem)
 		return bp_refuse(config, -EINVAL, "%pOF: %s", node, problem);
 

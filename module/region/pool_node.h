@@ -11,6 +11,7 @@
 
 bool bp_pool_node_is(struct device *dev);
 bool bp_pool_node_names_iommu(const struct device_node *node);
+void bp_pool_node_warn(const struct device_node *node);
 struct device *bp_pool_node_stream_owner(struct device_node *node);
 int bp_pool_node_apply(struct device **dev, struct bp_config *config);
 

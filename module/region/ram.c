@@ -241,7 +241,7 @@ int bp_ram_reserve(struct bp_region *region, struct bp_config *config)
 
 	if (cache != BP_CACHE_WB && !IS_ENABLED(CONFIG_X86))
 		return bp_refuse(config, -EOPNOTSUPP,
-				 "the kernel maps system RAM as wb, and a page must not have two types; use wb with sync, or a no-map region");
+				 "the kernel maps system RAM as wb, and a page must not have two types; leave out cache=, and name a heap with -uncached in heaps=");
 	if (!IS_ENABLED(CONFIG_CONTIG_ALLOC))
 		return bp_refuse(config, -EOPNOTSUPP,
 				 "this kernel cannot clear a range of RAM; enable CONFIG_CMA or CONFIG_MEMORY_HOTREMOVE");

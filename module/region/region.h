@@ -32,13 +32,15 @@ struct bp_source {
 };
 
 /**
- * struct bp_kmap - the kernel's mapping of some memory; one member is set, or none
+ * struct bp_kmap - the kernel's mapping of some memory; one pointer is set, or none
  * @vaddr: for plain accesses
  * @iomem: for I/O accessors
+ * @uncached: @vaddr is write-combined, although the region is cached
  */
 struct bp_kmap {
 	void *vaddr;
 	void __iomem *iomem;
+	bool uncached;
 };
 
 /**

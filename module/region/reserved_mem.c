@@ -14,6 +14,7 @@
 struct share {
 	struct list_head link;
 	const struct bp_region *region;
+	const struct reserved_mem *rmem;
 };
 
 /* Protects the list, which is in the order of addresses. */
@@ -25,7 +26,7 @@ static int reserve_reusable(struct bp_region *region, struct bp_config *config,
 {
 	if (!bp_config_is_cached(config))
 		return bp_refuse(config, -EOPNOTSUPP,
-				 "the kernel maps a reusable region as wb; use that, or make it no-map");
+				 "the kernel maps a reusable region as wb; leave out cache=, and name a heap with -uncached in heaps=");
 	config->size = config->size ?: rmem->size;
 	return bp_cma_reserve(region, config, rmem);
 }
@@ -70,6 +71,18 @@ static struct list_head *find_gap(const struct reserved_mem *rmem, struct bp_con
 	return &share->link;
 }
 
+/* Another region, of which a pool has a part that lies in @rmem too; or NULL. */
+static const struct reserved_mem *find_overlap(const struct reserved_mem *rmem)
+{
+	struct share *share;
+
+	list_for_each_entry(share, &shares, link)
+		if (share->rmem != rmem && share->region->phys < (u64)rmem->base + rmem->size &&
+		    rmem->base < (u64)share->region->phys + share->region->size)
+			return share->rmem;
+	return NULL;
+}
+
 static int allocates_from(struct device *dev, const void *coherent_pool)
 {
 #ifdef CONFIG_DMA_DECLARE_COHERENT
@@ -97,21 +110,29 @@ static int reserve_no_map(struct bp_region *region, struct bp_config *config,
 			  struct device_node *memory, const struct reserved_mem *rmem)
 {
 	struct share *share = kzalloc(sizeof(*share), GFP_KERNEL);
+	const struct reserved_mem *other;
 	struct list_head *following;
 
 	if (!share)
 		return -ENOMEM;
 	mutex_lock(&shares_lock);
-	following = find_gap(rmem, config);
+	other = find_overlap(rmem);
+	/* Without a size, the pool would silently be smaller than its region. */
+	following = other && !config->size ? NULL : find_gap(rmem, config);
 	if (following) {
 		region->phys = config->base;
 		region->size = config->size;
 		share->region = region;
+		share->rmem = rmem;
 		list_add_tail(&share->link, following);
 	}
 	mutex_unlock(&shares_lock);
 	if (!following) {
 		kfree(share);
+		if (other)
+			return bp_refuse(config, -EBUSY,
+					 "%pOF overlaps %s, which another pool has; move one of them",
+					 memory, other->name);
 		return bp_refuse(config, -EBUSY,
 				 "other pools have left too little of %pOF; give each a buddypool,size, so that all fit",
 				 memory);

@@ -6,6 +6,10 @@
 #include <linux/ioctl.h>
 #include <linux/types.h>
 
+#define UDMA_VERSION		"5.5.0"
+/* The second version of the ioctls has the export. */
+#define UDMA_IOCTL_VERSION	2
+
 struct udma_driver_info {
 	__u64 flags;	/* bits 0-7: the version of the ioctls */
 	char version[16];

@@ -6,79 +6,111 @@
 
 #include "udmabuf/buffer.h"
 
+/* Takes over the reference to @pool, which may be an ERR_PTR(). */
+static int allocate_from(struct udma_buffer *buffer, struct buddypool *pool, size_t size)
+{
+	if (IS_ERR(pool))
+		return PTR_ERR(pool);
+	/* Programs have come to rely on the alignment that CMA gives. */
+	buffer->buf = buddypool_buf_alloc(pool, size,
+					  roundup_pow_of_two(min_t(size_t, size, SZ_1M)),
+					  GFP_KERNEL);
+	if (buffer->buf == ERR_PTR(-ENOMEM))
+		buffer->buf = buddypool_buf_alloc(pool, size, 0, GFP_KERNEL);
+	if (IS_ERR(buffer->buf))
+		buddypool_put(pool);
+	else
+		buffer->pool = pool;
+	return PTR_ERR_OR_ZERO(buffer->buf);
+}
+
+static int allocate_privately(struct udma_buffer *buffer, const struct udma_request *request,
+			      struct device *dev, unsigned int dma_bits)
+{
+	return allocate_from(buffer,
+			     buddypool_create_private(dev, request->size, dma_bits,
+						      request->in_region ? BUDDYPOOL_IN_REGION : 0),
+			     request->size);
+}
+
+/* Only whoever made @pool knows what its devices reach, but they do reach its addresses. */
+static unsigned int width_of(const struct buddypool *pool)
+{
+	unsigned int bits = 64;
+
+	while (bits > 16 && buddypool_serves(pool, NULL, bits - 1))
+		bits--;
+	return bits;
+}
+
+/* From a pool that the device can use. What the default pool cannot hold gets its own. */
+static int allocate_from_named(struct udma_buffer *buffer, const struct udma_request *request,
+			       struct buddypool *pool)
+{
+	struct device *bound = get_device(buddypool_device(pool));
+	unsigned int bits = min(buffer->dma_bits, width_of(pool));
+	int err = allocate_from(buffer, pool, request->size);
+
+	if (err == -ENOMEM && !strcmp(request->pool, UDMA_DEFAULT_POOL))
+		err = allocate_privately(buffer, request, request->dev ?: bound, bits);
+	else if (err)
+		pr_err("%s: cannot allocate %llu bytes from %s: error %d; give that pool a larger size=\n",
+		       request->name, request->size, request->pool, err);
+	put_device(bound);
+	return err;
+}
+
 /*
- * The named pool, if the device can use it; otherwise one of the buffer's own.
+ * From the named pool, if the device can use it; otherwise from one of the buffer's own.
  * Whoever binds a pool to a device knows that device better than our default does.
  */
-static struct buddypool *choose_pool(const struct udma_request *request, unsigned int *dma_bits)
+static int allocate(struct udma_buffer *buffer, const struct udma_request *request)
 {
 	struct buddypool *pool = buddypool_get(request->pool);
 
-	*dma_bits = request->dma_bits ?: 32;
-	if (IS_ERR(pool) && strcmp(request->pool, "pool0")) {
-		pr_err("%s: no pool is called %s; see 'buddyctl list'\n", request->name,
-		       request->pool);
-		return ERR_PTR(-ENODEV);
+	buffer->dma_bits = request->dma_bits ?: 32;
+	if (IS_ERR(pool) && strcmp(request->pool, UDMA_DEFAULT_POOL)) {
+		pr_err("%s: no pool is called %*pE; see 'buddyctl list'\n", request->name,
+		       (int)strnlen(request->pool, UDMA_NAME_SIZE), request->pool);
+		return -ENODEV;
 	}
 	if (!IS_ERR(pool)) {
 		bool bound = buddypool_device(pool);
-		unsigned int bits = bound ? request->dma_bits ?: 64 : *dma_bits;
+		unsigned int bits = request->dma_bits ?: bound ? 64 : 32;
 
 		if (!request->in_region && buddypool_serves(pool, request->dev, bits)) {
-			*dma_bits = bits;
-			return pool;
+			buffer->dma_bits = bits;
+			return allocate_from_named(buffer, request, pool);
 		}
 		buddypool_put(pool);
 		/* An unbound pool's physical addresses may be wrong for that device. */
 		if (bound && !request->dev) {
 			pr_err("%s: %s has no %u-bit addresses; give it dma_bits=, or name the device with bind=\n",
 			       request->name, request->pool, bits);
-			return ERR_PTR(-ERANGE);
+			return -ERANGE;
 		}
 	}
-	return buddypool_create_private(request->dev, request->size, *dma_bits,
-					request->in_region ? BUDDYPOOL_IN_REGION : 0);
+	return allocate_privately(buffer, request, request->dev, buffer->dma_bits);
 }
 
 struct udma_buffer *udma_buffer_create(const struct udma_request *request)
 {
 	struct udma_buffer *buffer = kzalloc(sizeof(*buffer), GFP_KERNEL);
-	int err;
+	int err = buffer ? allocate(buffer, request) : -ENOMEM;
 
-	if (!buffer)
-		return ERR_PTR(-ENOMEM);
-	buffer->pool = choose_pool(request, &buffer->dma_bits);
-	err = PTR_ERR_OR_ZERO(buffer->pool);
-	if (err)
-		goto free;
-
-	/* Programs have come to rely on the alignment that CMA gives. */
-	buffer->buf = buddypool_buf_alloc(buffer->pool, request->size,
-					  roundup_pow_of_two(min_t(u64, request->size, SZ_1M)),
-					  GFP_KERNEL);
-	if (buffer->buf == ERR_PTR(-ENOMEM))
-		buffer->buf = buddypool_buf_alloc(buffer->pool, request->size, 0, GFP_KERNEL);
-	err = PTR_ERR_OR_ZERO(buffer->buf);
 	if (err) {
-		pr_err("%s: cannot allocate %llu bytes from %s: error %d; give that pool a larger size=\n",
-		       request->name, request->size, request->pool, err);
-		goto put_pool;
+		kfree(buffer);
+		return ERR_PTR(err);
 	}
-
 	buddypool_buf_set_name(buffer->buf, request->name);
 	kref_init(&buffer->ref);
 	spin_lock_init(&buffer->lock);
 	buffer->size = request->size;
+	buffer->mmap_mode = request->mmap_mode;
 	buffer->sync = request->sync;
 	if (!buffer->sync.size)
 		buffer->sync.size = request->size - min(request->sync.offset, request->size);
 	return buffer;
-
-put_pool:
-	buddypool_put(buffer->pool);
-free:
-	kfree(buffer);
-	return ERR_PTR(err);
 }
 
 static void release(struct kref *ref)
@@ -120,9 +152,10 @@ int udma_buffer_sync(struct udma_buffer *buffer, struct udma_sync range, bool fo
 {
 	int err = 0;
 
-	if (range.offset > buffer->size || range.size > buffer->size - range.offset ||
-	    !valid_dma_direction(range.direction))
+	if (!udma_buffer_has_range(buffer, range))
 		return -EINVAL;
+	if (range.direction == UDMA_DIRECTION_BOTH)
+		range.direction = DMA_BIDIRECTIONAL;
 
 	while (!err && range.size) {
 		size_t step = min_t(u64, range.size, SZ_1M - range.offset % SZ_1M);

@@ -2,6 +2,10 @@
 /* The manager's commands. This also compiles on the host, to be fuzzed. */
 #include "udmabuf/command.h"
 
+const char *const udma_mmap_mode_names[] = {
+	"quirk-mmap-off", "quirk-mmap-on", "quirk-mmap-auto", "quirk-mmap-page",
+};
+
 static char *next_word(char **rest)
 {
 	char *word;
@@ -21,8 +25,12 @@ static const char *value_of(const char *word, const char *key)
 static const char *take_option(const char *word, struct udma_command *command)
 {
 	const char *bits = value_of(word, "dma-mask=");
+	unsigned int i;
 	u64 width;
 
+	for (i = 0; i < UDMA_MMAP_MODES; i++)
+		if (!strcmp(word, udma_mmap_mode_names[i]))
+			command->mmap_mode = i + 1;
 	if (bits) {
 		if (kstrtou64(bits, 0, &width) || width > 64)
 			return "dma-mask is not a number of bits up to 64";

@@ -39,7 +39,10 @@ static int device_open(struct inode *inode, struct file *file)
 
 static int device_release(struct inode *inode, struct file *file)
 {
-	udma_buffer_put(file->private_data);
+	struct udma_buffer *buffer = file->private_data;
+
+	cmpxchg(&buffer->ended, file, NULL);
+	udma_buffer_put(buffer);
 	return 0;
 }
 
@@ -47,13 +50,17 @@ static ssize_t device_copy(struct kiocb *iocb, struct iov_iter *iter)
 {
 	struct udma_buffer *buffer = iocb->ki_filp->private_data;
 	size_t wanted = iov_iter_count(iter), beyond;
+	bool at_end = iocb->ki_pos >= buffer->size;
 	ssize_t done;
 
 	if (!wanted)
 		return 0;
-	/* Answering 0 to a write would have the program try again for ever. */
-	if (iocb->ki_pos >= buffer->size)
-		return iov_iter_rw(iter) == WRITE ? -ENOSPC : 0;
+	/* u-dma-buf answers 0 at the end, but a writer that tries again would do so for ever. */
+	if (iov_iter_rw(iter) == WRITE &&
+	    xchg(&buffer->ended, at_end ? iocb->ki_filp : NULL) == iocb->ki_filp && at_end)
+		return -ENOSPC;
+	if (at_end)
+		return 0;
 
 	iov_iter_truncate(iter, buffer->size - iocb->ki_pos);
 	beyond = wanted - iov_iter_count(iter);
@@ -202,8 +209,9 @@ int udma_device_create_for(struct udma_request request, const char *bus, const c
 
 	request.dev = device ? find_device(bus, device) : NULL;
 	if (device && !request.dev) {
-		pr_err("%s: no device is called %s on the bus %s; the buses are pci and platform\n",
-		       request.name, device, bus);
+		pr_err("%*pE: no device is called %*pE on the bus %*pE; the buses are pci and platform\n",
+		       (int)strlen(request.name), request.name, (int)strlen(device), device,
+		       (int)strlen(bus), bus);
 		return -ENODEV;
 	}
 	err = udma_device_create(&request);

@@ -22,22 +22,23 @@ static int reply(void __user *to, const void *from, size_t size)
 	return copy_to_user(to, from, size) ? -EFAULT : 0;
 }
 
-/* The second version of the ioctls has the export. Bits 12 and 13 tell of the device tree. */
+/* Bits 12 and 13 tell of the device tree, and 16 and 17 that every mmap mode is taken. */
 static int get_driver_info(void __user *arg)
 {
 	struct udma_driver_info info = {
-		.flags = 2 | (IS_ENABLED(CONFIG_OF) ? GENMASK(13, 12) : 0),
-		.version = "5.5.0-buddypool",
+		.flags = UDMA_IOCTL_VERSION | (IS_ENABLED(CONFIG_OF) ? GENMASK(13, 12) : 0) |
+			 GENMASK(17, 16),
+		.version = UDMA_VERSION,
 	};
 
 	return reply(arg, &info, sizeof(info));
 }
 
-/* A mmap mode of 1 says that none of u-dma-buf's quirks applies. */
 static int get_device_info(struct udma_buffer *buffer, void __user *arg)
 {
 	struct udma_device_info info = {
-		.flags = buffer->dma_bits | buddypool_is_coherent(buffer->pool) << 9 | 1 << 10,
+		.flags = buffer->dma_bits | buddypool_is_coherent(buffer->pool) << 9 |
+			 buffer->mmap_mode << 10,
 		.size = buffer->size,
 	};
 
@@ -58,35 +59,35 @@ static int get_sync(struct udma_buffer *buffer, void __user *arg)
 	return reply(arg, &args, sizeof(args));
 }
 
-/* Programs start from a struct of zeroes, so a size or a mode of 0 changes nothing. */
+/*
+ * Programs start from a struct of zeroes, so a size or a mode of 0 changes nothing. Nor does
+ * a direction of 3, which counts only for this call's sync. A range is judged only by a sync.
+ */
 static int set_sync(struct udma_buffer *buffer, void __user *arg)
 {
+	unsigned int command, direction;
 	struct udma_sync_args args;
 	struct udma_sync sync;
-	unsigned int command;
-	bool valid;
+	bool syncs;
 
 	if (copy_from_user(&args, arg, sizeof(args)))
 		return -EFAULT;
 	command = FIELD_GET(SYNC_COMMAND, args.flags);
+	syncs = command == UDMA_COMMAND_FOR_CPU || command == UDMA_COMMAND_FOR_DEVICE;
+	direction = FIELD_GET(SYNC_DIRECTION, args.flags);
 
 	spin_lock(&buffer->lock);
 	sync = buffer->sync;
 	sync.offset = args.offset;
 	sync.size = args.size ?: sync.size;
-	sync.direction = FIELD_GET(SYNC_DIRECTION, args.flags);
+	sync.direction = direction == UDMA_DIRECTION_BOTH ? sync.direction : direction;
 	sync.mode = FIELD_GET(SYNC_MODE, args.flags) ?: sync.mode;
-	valid = sync.offset <= buffer->size &&
-		sync.size <= buffer->size - (command ? sync.offset : 0) &&
-		sync.direction <= DMA_FROM_DEVICE && sync.mode <= (UDMA_MODE_ALWAYS | 3) &&
-		(!command || command == UDMA_COMMAND_FOR_CPU || command == UDMA_COMMAND_FOR_DEVICE);
-	if (valid)
+	if (!syncs || udma_buffer_has_range(buffer, sync))
 		buffer->sync = sync;
 	spin_unlock(&buffer->lock);
 
-	if (!valid)
-		return -EINVAL;
-	return command ? udma_buffer_sync(buffer, sync, command == UDMA_COMMAND_FOR_DEVICE) : 0;
+	sync.direction = direction;
+	return syncs ? udma_buffer_sync(buffer, sync, command == UDMA_COMMAND_FOR_DEVICE) : 0;
 }
 
 static int export(struct file *file, void __user *arg)

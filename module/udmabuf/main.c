@@ -2,11 +2,12 @@
 /* u-dma-buf's interface on buddypool's memory: the parameters, and starting and stopping. */
 
 #include "compat.h"
+#include "udmabuf/command.h"
 #include "udmabuf/device.h"
 #include "udmabuf/manager.h"
 #include "udmabuf/tree.h"
 
-static char *pool = "pool0";
+static char *pool = UDMA_DEFAULT_POOL;
 module_param(pool, charp, 0444);
 MODULE_PARM_DESC(pool, "The pool to allocate from (default: pool0)");
 
@@ -18,11 +19,14 @@ static char *bind = "";
 module_param(bind, charp, 0444);
 MODULE_PARM_DESC(bind, "The device that uses the buffers, as pci/NAME or a platform device's NAME");
 
-static int info_enable = 1, quirk_mmap_mode;
+static int info_enable = 1;
 module_param(info_enable, int, 0444);
 MODULE_PARM_DESC(info_enable, "Has no effect");
+
+#define DEFAULT_MMAP_MODE	(IS_ENABLED(CONFIG_ARM) || IS_ENABLED(CONFIG_ARM64) ? 2 : 3)
+static int quirk_mmap_mode = DEFAULT_MMAP_MODE;
 module_param(quirk_mmap_mode, int, 0444);
-MODULE_PARM_DESC(quirk_mmap_mode, "Has no effect");
+MODULE_PARM_DESC(quirk_mmap_mode, "From 1 to 4; it is only reported, since no mode is needed");
 
 static ulong sizes[8];
 static char *binds[8];
@@ -63,6 +67,8 @@ static int __init udma_init(void)
 	struct udma_request defaults = {
 		.minor = -1,
 		.dma_bits = dma_mask_bit,
+		.mmap_mode = quirk_mmap_mode > 0 && quirk_mmap_mode <= UDMA_MMAP_MODES ?
+			     quirk_mmap_mode : DEFAULT_MMAP_MODE,
 		.pool = pool,
 		.sync.mode = 1,
 	};

@@ -29,6 +29,7 @@ static int run(char *line)
 	request.name = command.name;
 	request.size = command.size;
 	request.dma_bits = command.dma_bits ?: request.dma_bits;
+	request.mmap_mode = command.mmap_mode ?: request.mmap_mode;
 	return udma_device_create_for(request, command.bus, command.device);
 }
 

@@ -7,6 +7,7 @@
 #include <linux/of.h>
 
 #include "compat.h"
+#include "udmabuf/command.h"
 #include "udmabuf/device.h"
 #include "udmabuf/tree.h"
 
@@ -53,6 +54,7 @@ static void read_node(struct device *dev, struct tree_buffer *buffer)
 	struct udma_request *request = &buffer->request;
 	struct device_node *node = dev_of_node(dev);
 	const char *name = dev_name(dev);
+	unsigned int i;
 
 	*request = defaults;
 	request->dev = get_device(dev);
@@ -66,6 +68,9 @@ static void read_node(struct device *dev, struct tree_buffer *buffer)
 	request->sync.mode = number(node, "sync-mode", request->sync.mode);
 	if (of_find_property(node, "sync-always", NULL))
 		request->sync.mode |= UDMA_MODE_ALWAYS;
+	for (i = 0; i < UDMA_MMAP_MODES; i++)
+		if (of_find_property(node, udma_mmap_mode_names[i], NULL))
+			request->mmap_mode = i + 1;
 	if (of_find_property(node, "minor-number", NULL))
 		request->minor = min_t(u64, number(node, "minor-number", 0), UDMA_MINORS);
 

@@ -347,6 +347,19 @@ static int add_node_in_a_probe(const char *path)
 #endif
 }
 
+static int is_write_combined(struct rig_call *call)
+{
+	struct vm_area_struct *vma;
+
+	mmap_read_lock(current->mm);
+	vma = find_vma(current->mm, call->value);
+	if (vma)
+		call->value = pgprot_val(vma->vm_page_prot) ==
+			      pgprot_val(pgprot_writecombine(vma->vm_page_prot));
+	mmap_read_unlock(current->mm);
+	return vma ? 0 : -EFAULT;
+}
+
 static int run(unsigned int op, struct slot *slot, struct rig_call *call)
 {
 	switch (op) {
@@ -387,6 +400,8 @@ static int run(unsigned int op, struct slot *slot, struct rig_call *call)
 		return lock_shmem(slot, call);
 	case RIG_UNLOCK_SHMEM:
 		return unlock_shmem(slot);
+	case RIG_WRITE_COMBINED:
+		return is_write_combined(call);
 	case RIG_STALL:
 		return rig_stall(call->value);
 	case RIG_OWN_DOMAIN:

@@ -34,6 +34,7 @@ enum rig_op {
 	RIG_UNLOCK_SHMEM,
 	RIG_PROBE,		/* RIG_ADD_NODE as its buddypool,device's driver would */
 	RIG_STALL,		/* holds the enum rig_lock in @value of pool0, until a signal */
+	RIG_WRITE_COMBINED,	/* whether the mapping at the pointer in @value is */
 };
 
 enum rig_lock {

@@ -16,6 +16,7 @@ static const struct {
 	{ BUDDYPOOL_IOC_EXPORT, sizeof(struct buddypool_ioc_export) },
 	{ BUDDYPOOL_IOC_IMPORT, sizeof(struct buddypool_ioc_import) },
 	{ BUDDYPOOL_IOC_SYNC, sizeof(struct buddypool_ioc_sync) },
+	{ BUDDYPOOL_IOC_SYNC_ROWS, sizeof(struct buddypool_ioc_sync_rows) },
 	{ BUDDYPOOL_IOC_SET_NAME, sizeof(struct buddypool_ioc_set_name) },
 	{ BUDDYPOOL_IOC_ALLOC_BATCH, sizeof(struct buddypool_ioc_alloc_batch) },
 	{ BUDDYPOOL_IOC_FREE_BATCH, sizeof(struct buddypool_ioc_free_batch) },

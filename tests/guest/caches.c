@@ -67,6 +67,28 @@ TEST(caches, native_syncs_cover_their_range_and_no_more)
 	CHECK(all_bytes_are(memory, from, 1) && all_bytes_are(memory + from + size, PAGE, 1));
 }
 
+TEST(caches, rows_are_synced_and_their_gaps_are_not)
+{
+	char *memory;
+	struct buddypool_buf *buf = mapped(start_modelled(), SIZE, &memory);
+	uint64_t phys = buddypool_dma_addr(buf);
+	const size_t bad[][2] = { { 256, 0 }, { 63, 2 }, { 256, 1025 }, { SIZE_MAX / 2 + 1, 3 } };
+
+	memset(memory, 1, SIZE);
+	for (size_t i = 0; i < ARRAY_SIZE(bad); i++)
+		CHECK_EQ(buddypool_sync_rows_for_device(buf, 64, 64, bad[i][0], bad[i][1], 0),
+			 -EINVAL);
+	CHECK(device_sees(phys, SIZE, 0));
+
+	CHECK_EQ(buddypool_sync_rows_for_device(buf, 64, 64, 256, 1024, BUDDYPOOL_TO_DEVICE), 0);
+	for (size_t at = 0; at < SIZE; at += 256)
+		CHECK(device_sees(phys + at + 64, 64, 1) && device_sees(phys + at + 128, 128, 0));
+	device_fills(phys, SIZE, 2);
+	CHECK_EQ(buddypool_sync_rows_for_cpu(buf, 64, 64, 256, 1024, BUDDYPOOL_FROM_DEVICE), 0);
+	for (size_t at = 0; at < SIZE; at += 64)
+		CHECK(all_bytes_are(memory + at, 64, at % 256 == 64 ? 2 : 1));
+}
+
 /* One half is the CPU's and not yet cleaned, and the other a device's and not yet read. */
 static void check_survives_leaving(uint64_t flags)
 {

@@ -119,3 +119,40 @@ TEST(buddyctl, the_doctor_sees_that_a_device_is_gone)
 	CHECK_EQ(write_text(PCI EDU "/driver/unbind", EDU), 0);
 	check_finding(3, "4K", "device_gone");
 }
+
+TEST(buddyctl, the_doctor_sees_that_a_device_cannot_master_the_bus)
+{
+	if (system("grep -qs uio_pci_generic.ko /lib/modules/*/modules.dep"))
+		test_skip("this kernel has no uio_pci_generic module");
+	modprobe("uio_pci_generic");
+	CHECK_EQ(write_text(PCI EDU "/driver_override", "uio_pci_generic"), 0);
+	CHECK_EQ(write_text("/sys/bus/pci/drivers_probe", EDU), 0);
+	load("size=4M limit=256M device=" EDU);
+	check_finding(3, "4K", "no_bus_master");
+	check_finding_as_nobody(3, "4K", "no_bus_master");
+	CHECK_EQ(pwrite(open(PCI EDU "/config", O_RDWR), "\6", 1, 4), 1);
+	CHECK(!strstr(shell(0, "buddyctl doctor"), "master"));
+	check_edu_copies("pool0");
+
+	close(open("/dev/uio0", O_RDWR));
+	CHECK_HAS(shell(3, "buddyctl doctor"), "setpci -s " EDU " COMMAND=4:4");
+	CHECK_EQ(write_text(PCI EDU "/driver_override", "\n"), 0);
+	CHECK_EQ(write_text(PCI EDU "/driver/unbind", EDU), 0);
+	CHECK(!strstr(shell(3, "buddyctl doctor"), "master"));
+}
+
+TEST(buddyctl, the_doctor_knows_that_a_limit_has_changed)
+{
+	int fd = start("size=8M");
+	const char *report;
+
+	CHECK_EQ(write_text(SYSFS "user_limit", "1M"), 0);
+	CHECK_EQ(try_alloc(fd, MIB(2), 0, NULL), EDQUOT);
+	CHECK_EQ(write_text(SYSFS "user_limit", "4M"), 0);
+	CHECK_HAS(shell(0, "buddyctl doctor"),
+		  "which is now 4 MiB: 1\n         -> raise user_limit");
+	CHECK_EQ(write_text(SYSFS "user_limit", "0"), 0);
+	report = shell(0, "buddyctl doctor");
+	CHECK_HAS(report, "past the user limit, which is now lifted: 1\n");
+	CHECK(!strstr(report, "raise user_limit"));
+}

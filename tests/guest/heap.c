@@ -102,3 +102,18 @@ TEST(heap, a_pool_has_several_names_or_none)
 	opts.heaps = "1:2:3:4:5:6:7:8:9";
 	check_not_created("other", MIB(4), &opts, EINVAL, "up to 8 names");
 }
+
+TEST(heap, a_name_has_up_to_63_characters)
+{
+	char heaps[128], path[128];
+	struct buddypool_create_opts opts = { .size = sizeof(opts), .heaps = heaps };
+
+	load("size=4M heaps=carveout_vision_apps_shared-memories");
+	CHECK(!access("/dev/dma_heap/carveout_vision_apps_shared-memories", F_OK));
+	snprintf(heaps, sizeof(heaps), "%064d", 0);
+	check_not_created("other", MIB(4), &opts, EINVAL, "at most 63");
+	snprintf(heaps, sizeof(heaps), "a:%063d", 0);
+	CHECK_EQ(buddypool_create("other", MIB(4), &opts, NULL, 0), 0);
+	snprintf(path, sizeof(path), "/dev/dma_heap/%063d", 0);
+	CHECK(!access(path, F_OK));
+}

@@ -76,3 +76,8 @@ void bracket(int dmabuf, uint64_t flags)
 {
 	CHECK(!ioctl(dmabuf, DMA_BUF_IOCTL_SYNC, &flags));
 }
+
+bool is_write_combined(const void *mapping)
+{
+	return RIG(RIG_WRITE_COMBINED, .value = (uintptr_t)mapping).value;
+}

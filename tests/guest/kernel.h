@@ -30,6 +30,8 @@ struct buddypool *start_modelled(void);
 bool device_sees(uint64_t phys, size_t size, unsigned char value);
 void device_fills(uint64_t phys, size_t size, unsigned char value);
 
+bool is_write_combined(const void *mapping);
+
 /* DMA_BUF_IOCTL_SYNC. */
 void bracket(int dmabuf, uint64_t flags);
 

@@ -53,7 +53,7 @@ static bool fits(uint64_t offset, uint64_t size, uint64_t end)
 
 static bool can_sync(const struct node *node, struct settings range)
 {
-	return fits(range.offset, range.size, node->size) && range.direction <= LAST_DIRECTION;
+	return fits(range.offset, range.size, node->size);
 }
 
 /* The settings must become @next if @wanted is 0, and else stay as they were. */
@@ -98,16 +98,16 @@ static void try_a_setting(struct node *node)
 	struct settings next = node->now;
 	const struct setting {
 		const char *file;
-		uint64_t *value, most;
+		uint64_t *value, usual, most;
 	} settings[] = {
-		{ "offset", &next.offset, node->size },
-		{ "size", &next.size, node->size },
-		{ "direction", &next.direction, LAST_DIRECTION },
-		{ "mode", &next.mode, LAST_MODE },
+		{ "offset", &next.offset, node->size, UINT64_MAX },
+		{ "size", &next.size, node->size, UINT64_MAX },
+		{ "direction", &next.direction, LAST_DIRECTION, LAST_DIRECTION },
+		{ "mode", &next.mode, LAST_MODE, LAST_MODE },
 	};
 	struct setting chosen = ONE_OF(node, settings);
 
-	*chosen.value = around(node, chosen.most);
+	*chosen.value = around(node, chosen.usual);
 	judge(node, send_number(node, chosen.file, *chosen.value),
 	      *chosen.value <= chosen.most ? 0 : EINVAL, next);
 }
@@ -157,32 +157,28 @@ static void try_a_sync(struct node *node)
 	judge(node, err, can_sync(node, word == 1 ? node->now : range) ? 0 : EINVAL, next);
 }
 
-/* A size or a mode of 0 keeps the old one, and the owner's bit is only for reading. */
+/* A size or a mode of 0 and a direction of 3 keep the old one. The owner's bit is for reading. */
 static void try_set_sync(struct node *node)
 {
 	uint64_t command = below(node, 4), mode = (uint8_t)around(node, LAST_MODE);
 	struct settings next = node->now;
 	struct udma_sync_args args;
-	bool valid;
+	uint64_t direction = below(node, 4);
+	bool syncs = command % 2;
 
-	next.direction = below(node, 4);
+	next.direction = direction > LAST_DIRECTION ? next.direction : direction;
 	next.mode = mode ?: next.mode;
 	next.offset = around(node, node->size);
-	args.flags = command | next.direction << 2 | mode << 8 | below(node, 2) << 16;
+	args.flags = command | direction << 2 | mode << 8 | below(node, 2) << 16;
 	args.offset = next.offset;
 	args.size = size_after(node, command ? next.offset : 0, node->size);
 	next.size = args.size ?: next.size;
 
-	if (command) {
-		valid = command != 2 && can_sync(node, next);
+	if (syncs)
 		next.device_owns = command == UDMA_COMMAND_FOR_DEVICE;
-	} else {
-		valid = next.offset <= node->size && next.size <= node->size &&
-			next.direction <= LAST_DIRECTION;
-	}
 	NOTE(node, "SET_SYNC of %#llx, %#llx, %#llx", args.flags, args.size, args.offset);
 	judge(node, ioctl(node->fd, UDMA_SET_SYNC, &args) ? errno : 0,
-	      valid && next.mode <= LAST_MODE ? 0 : EINVAL, next);
+	      !syncs || can_sync(node, next) ? 0 : EINVAL, next);
 }
 
 static uint64_t whole_pages(uint64_t size)

@@ -45,6 +45,12 @@ static bool can_attach(void)
 		      "cannot write frame 0: Bad address");
 }
 
+TEST(fixed, the_doctor_tells_that_mpp_cannot_import_it)
+{
+	load("size=16M heaps=system-uncached base=" CARVE_OUT);
+	CHECK_HAS(shell(0, "buddyctl doctor"), "but no driver can import its buffers");
+}
+
 TEST(fixed, a_memmap_range)
 {
 	int fd = start("size=16M base=" CARVE_OUT);

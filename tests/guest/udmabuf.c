@@ -49,7 +49,7 @@ TEST(udmabuf, from_a_shell)
 	CHECK_EQ(write_text(MANAGER, "create mine 4096"), EEXIST);
 	CHECK_EQ(write_text(MANAGER, "create null 4096"), EEXIST);
 	CHECK_EQ(write_text(MANAGER, "create a/b 4096"), EINVAL);
-	CHECK_EQ(write_text(MANAGER, "create big 0x40000000"), ENOMEM);
+	CHECK_EQ(write_text(MANAGER, "create big 0x7ff00000"), ENOMEM);
 	CHECK_EQ(write_text(MANAGER, "create empty 0"), EINVAL);
 	CHECK_EQ(write_text(MANAGER, "make mine"), EINVAL);
 	CHECK_EQ(write_text(MANAGER, "delete mine\r\ndelete udmabuf7\n"), 0);
@@ -77,6 +77,7 @@ TEST(udmabuf, maps_reads_and_seeks)
 	CHECK(read(fd, text, 6) == 6 && !strcmp(text, "frame"));
 	CHECK_EQ(pwrite(fd, "12345678", 8, MIB(8) - 3), 3);
 	CHECK_EQ(second[MIB(4) - 1], '3');
+	CHECK_EQ(pwrite(fd, "1", 1, MIB(8)), 0);
 	CHECK_ERRNO(pwrite(fd, "1", 1, MIB(8)), ENOSPC);
 	CHECK_EQ(pread(fd, text, 1, MIB(8)), 0);
 	CHECK_ERRNO(lseek(fd, MIB(8) + 1, SEEK_SET), EINVAL);
@@ -107,6 +108,54 @@ TEST(udmabuf, ioctls)
 	CHECK_ERRNO(ioctl(fd, UDMA_SYNC_FOR_DEVICE, &(uint64_t){ MIB(1) << 32 | 17 }), EINVAL);
 	CHECK_EQ(write_text(FIRST "sync_direction", "3"), EINVAL);
 	CHECK_ERRNO(ioctl(fd, _IO('U', 11), &value), ENOTTY);
+}
+
+TEST(udmabuf, every_file_that_a_program_may_read)
+{
+	int fd = start_udmabuf("size=4M limit=4G", "udmabuf0=4096 quirk_mmap_mode=4");
+	struct udma_driver_info driver;
+	struct udma_device_info device;
+
+	CHECK_HAS(shell(0,
+			"cd " FIRST "; echo 3 >debug_vma; echo 1 >debug_export; "
+			"cat driver_version ioctl_version quirk_mmap_mode debug_vma debug_export"),
+		  "5.5.0\n2\n4\n3\n1\n");
+	CHECK_EQ(write_text(FIRST "debug_export", "2"), EINVAL);
+	CHECK(!ioctl(fd, UDMA_GET_DRIVER_INFO, &driver) && !strcmp(driver.version, "5.5.0"));
+	CHECK(!ioctl(fd, UDMA_GET_DEVICE_INFO, &device) && (device.flags >> 10 & 7) == 4);
+	CHECK_EQ(write_text(MANAGER, "create mine 4096 quirk-mmap-off"), 0);
+	CHECK_EQ(read_number(CLASS "mine/quirk_mmap_mode"), 1);
+}
+
+TEST(udmabuf, a_range_is_judged_only_by_a_sync)
+{
+	int fd = start_udmabuf("size=4M limit=4G", "udmabuf0=0x10000");
+	struct udma_sync_args past = { 2, MIB(1), MIB(1) };
+
+	CHECK_EQ(write_text(FIRST "sync_size", "0x20000"), 0);
+	CHECK_EQ(write_text(FIRST "sync_offset", "0x20000"), 0);
+	CHECK_EQ(write_text(FIRST "sync_for_cpu", "1"), EINVAL);
+	CHECK(!ioctl(fd, UDMA_SET_SYNC, &past) && read_number(FIRST "sync_size") == MIB(1));
+}
+
+TEST(udmabuf, private_mappings)
+{
+	int fd = start_udmabuf("size=4M limit=4G", "udmabuf0=0x10000");
+	char *shared = memset(map_part(fd, 0, KIB(64)), 1, KIB(64));
+	char *copy = mmap(NULL, KIB(64), PROT_READ | PROT_WRITE, MAP_PRIVATE, fd, 0);
+	char *view = mmap(NULL, KIB(64), PROT_READ, MAP_PRIVATE,
+			  open("/dev/udmabuf0", O_RDONLY | O_SYNC), 0);
+
+	CHECK(copy != MAP_FAILED && view != MAP_FAILED);
+	CHECK(all_bytes_are(view, KIB(64), 1));
+	copy[0] = 2;
+	CHECK(copy[0] == 2 && copy[1] == 1 && shared[0] == 1);
+	CHECK(!madvise(copy, PAGE, MADV_DONTNEED));
+	copy[1] = 3;
+	CHECK(copy[0] == 1 && shared[1] == 1);
+	/* Without pages to copy, a private mapping can never be written. */
+	if (!read_number(FIRST "dma_coherent"))
+		CHECK_ERRNO(mprotect(view, PAGE, PROT_WRITE), EACCES);
 }
 
 TEST(udmabuf, exports_a_range)
@@ -155,6 +204,20 @@ TEST(udmabuf, edu_copies_with_bind)
 	CHECK_EQ(pool_stat("buffers"), 0);
 }
 
+TEST(udmabuf, what_the_default_pool_cannot_hold_gets_a_pool_of_its_own)
+{
+	start_udmabuf("limit=1G", "udmabuf0=134217728 udmabuf1=4096");
+	CHECK(read_number(FIRST "size") == MIB(128) && pool_stat("buffers") == 1);
+	CHECK(read_number(FIRST "phys_addr") + MIB(128) <= GIB(1));
+	CHECK_HAS(shell(0, "buddyctl doctor"), "private.0 is a driver's own pool");
+}
+
+TEST(udmabuf, and_that_is_bound_to_the_default_pools_device)
+{
+	check_edu_copies_at_phys_addr("size=4M device=" EDU, "udmabuf0=0x800000");
+	CHECK_HAS(read_text("/sys/class/buddypool/private.0/dma_device"), EDU);
+}
+
 TEST(udmabuf, addresses_have_32_bits_by_default)
 {
 	start_udmabuf("size=4M", "udmabuf0=0x100000");
@@ -174,9 +237,11 @@ TEST(udmabuf, a_bound_pool_never_gives_way_to_physical_addresses)
 TEST(udmabuf, bad_loads_leave_nothing)
 {
 	load("size=4M limit=4G");
+	shell(0, "buddyctl create small 4M --limit 4G");
 	kernel_log();
-	CHECK_EQ(insmod(MODULE, "udmabuf0=4096 udmabuf1=0x1000000"), ENOMEM);
-	CHECK_HAS(kernel_log(), "udmabuf1: cannot allocate 16777216 bytes from pool0");
+	CHECK_EQ(insmod(MODULE, "pool=small udmabuf0=4096 udmabuf1=0x1000000"), ENOMEM);
+	CHECK_HAS(kernel_log(), "udmabuf1: cannot allocate 16777216 bytes from small");
+	CHECK_EQ(insmod(MODULE, "udmabuf0=4096 udmabuf1=0x7ff00000"), ENOMEM);
 	CHECK_EQ(insmod(MODULE, "udmabuf0=4096 pool=other"), ENODEV);
 	CHECK_EQ(insmod(MODULE, "udmabuf0=4096 bind=pci/none"), ENODEV);
 	CHECK(access("/dev/udmabuf0", F_OK) && access(CLASS, F_OK));
@@ -250,6 +315,23 @@ TEST(caches, udmabufs_syncs)
 	CHECK(read_number(FIRST "sync_size") == 512 && !read_number(FIRST "sync_owner"));
 }
 
+TEST(caches, udmabufs_direction_3_is_both_ways)
+{
+	int fd = (start_modelled(), start_udmabuf(NULL, "udmabuf0=0x100000"));
+	struct udma_sync_args args = { 3 << 2 | UDMA_COMMAND_FOR_CPU, 64, 0 };
+	uint64_t phys = read_number(FIRST "phys_addr");
+	char *memory = memset(map_part(fd, 0, MIB(1)), 1, MIB(1));
+
+	CHECK_EQ(write_text(FIRST "sync_for_device", "0x000800000004000d"), 0);
+	CHECK(device_sees(phys + 0x80000, 0x40000, 1) && device_sees(phys, 0x80000, 0));
+	device_fills(phys, MIB(1), 2);
+	CHECK(!ioctl(fd, UDMA_SYNC_FOR_CPU, &(uint64_t){ 0x000800000004000d }));
+	CHECK(all_bytes_are(memory + 0x80000, 0x40000, 2) && memory[0] == 1);
+	CHECK_EQ(write_text(FIRST "sync_direction", "1"), 0);
+	CHECK(!ioctl(fd, UDMA_SET_SYNC, &args) && all_bytes_are(memory, 64, 2));
+	CHECK_EQ(read_number(FIRST "sync_direction"), 1);
+}
+
 TEST(caches, udmabufs_reads_and_writes_need_no_sync)
 {
 	int fd = (start_modelled(), start_udmabuf(NULL, "udmabuf0=0x10000"));
@@ -297,18 +379,14 @@ TEST(caches, udmabufs_uncached_modes)
 	int synchronous = open("/dev/udmabuf0", O_RDWR | O_SYNC);
 	uint64_t phys = read_number(FIRST "phys_addr"), word;
 	char *memory = memset(map_part(fd, 0, PAGE), 3, PAGE);
-	int ends[2];
 
-	kernel_log();
-	CHECK_ERRNO(mmap(NULL, PAGE, PROT_READ, MAP_SHARED, synchronous, 0), EBUSY);
-	CHECK_HAS(kernel_log(), "end its cached mappings first");
 	CHECK_EQ(pwrite(synchronous, "\4\4\4\4\4\4\4\4", 8, 0x8000), 8);
 	CHECK(device_sees(phys + 0x8000, 8, 4));
 	device_fills(phys + 0x9000, 64, 5);
 	CHECK(pread(synchronous, &word, 8, 0x9000) == 8 && all_bytes_are(&word, 8, 5));
 
 	munmap(memory, PAGE);
-	CHECK(device_sees(phys, PAGE, 0) && !pipe(ends));
+	CHECK(device_sees(phys, PAGE, 0));
 	for (char mode[] = "1"; *mode < '8'; ++*mode) {
 		CHECK_EQ(write_text(FIRST "sync_mode", mode), 0);
 		if (*mode == '4')
@@ -323,6 +401,46 @@ TEST(caches, udmabufs_uncached_modes)
 	CHECK(all_bytes_are(map_part(synchronous, 0, PAGE), PAGE, 6));
 }
 
+TEST(caches, udmabufs_map_both_ways_at_once)
+{
+	int fd = (start_modelled(), start_udmabuf(NULL, "udmabuf0=0x10000"));
+	uint64_t phys = read_number(FIRST "phys_addr");
+	char *cached = memset(map_part(fd, 0, PAGE), 3, PAGE), *uncached;
+	struct udma_export_args args = { O_RDWR | O_SYNC, PAGE, 0, 0, -1 };
+
+	close(fd);
+	CHECK_EQ(write_text(FIRST "sync_mode", "2"), 0);
+	CHECK_SOON(!pool_stat("dirty"));
+	CHECK_EQ(write_text(CACHES "invalidated", "0"), 0);
+	uncached = map_part(open("/dev/udmabuf0", O_RDWR | O_SYNC), 0, PAGE);
+	CHECK(is_write_combined(uncached) && !is_write_combined(cached));
+	CHECK(device_sees(phys, PAGE, 3));
+	CHECK_EQ(read_number(CACHES "invalidated"), 0);
+
+	/* A write goes past the cache, where a stale line could undo the other program's stores. */
+	device_fills(phys + 2048, 8, 6);
+	fd = open("/dev/udmabuf0", O_RDWR);
+	CHECK_EQ(pwrite(fd, "\6\6\6\6\6\6\6\6", 8, 2056), 8);
+	CHECK(device_sees(phys + 2048, 16, 6));
+	CHECK(!ioctl(fd, UDMA_EXPORT, &args));
+	CHECK_EQ(RIG(RIG_VMAP, .fd = args.fd, .offset = 2048).value, 0x0606060606060606);
+
+	/* A viewer beside the uncached mapping sees what is in memory, and loses no store. */
+	cached[0] = 4;
+	munmap(cached, PAGE);
+	device_fills(phys + 1024, 64, 5);
+	cached = map_part(open("/dev/udmabuf0", O_RDWR), 0, PAGE);
+	CHECK(cached[0] == 4 && all_bytes_are(cached + 1024, 64, 5));
+}
+
+TEST(caches, udmabufs_outgrow_a_pool_of_the_device_tree)
+{
+	load("size=0");
+	start_udmabuf(NULL, "udmabuf0=0x800000");
+	CHECK(read_number(FIRST "size") == MIB(8) && !read_number(FIRST "dma_coherent"));
+	CHECK(setting_is("private.0", "source", "ram"));
+}
+
 /* tests/boards/udmabuf.dts has these nodes. */
 TEST(udmabuf_tree, nodes_become_buffers)
 {
@@ -335,6 +453,8 @@ TEST(udmabuf_tree, nodes_become_buffers)
 	CHECK_EQ(read_number(CLASS "udmabuf9/dma_coherent"), 1);
 	CHECK(read_number(CLASS "offset/phys_addr") >= 0xc0000000);
 	CHECK(read_number(CLASS "translated/phys_addr") < MIB(256));
+	CHECK_EQ(read_number(CLASS "udmabuf9/quirk_mmap_mode"), 4);
+	CHECK_EQ(read_number(CLASS "large/size"), MIB(32));
 	CHECK_ERRNO(access(CLASS "sizeless", F_OK), ENOENT);
 
 	RIG(RIG_REMOVE_NODE, .text = "/capture");

@@ -121,6 +121,8 @@ TEST(poolfiles, a_mistake_names_its_file_line_and_cause)
 	check_mistake("size=4M\\nresident=half", "a.conf:2: resident must be a whole number");
 	check_mistake("size=4M\\ngroup=nonesuch", "a.conf:2: no group is called nonesuch");
 	check_mistake("size=4M\\nheaps=a b", "a.conf:2: heaps must be one word");
+	check_mistake("size=4M\\nheaps=a:%064d",
+		      "a.conf:2: a heap's name has at most 63 characters, not 64");
 	check_mistake("name=cam", "a.conf:1: the file's name is the pool's");
 	check_mistake("", "a.conf:1: the pool has no size");
 	check_mistake("%70000s", "a.conf:1: the line is longer than 4095");

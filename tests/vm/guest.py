@@ -211,6 +211,9 @@ def launch(kernel: Kernel, board: Board, work: Path, seconds: int,
                 log.write(chunk)
                 if interactive:
                     os.write(sys.stdout.fileno(), chunk)
+                # A board that may reboot would go on panicking until its time is up.
+                if board.reboots and b"Kernel panic" in chunk:
+                    break
         finally:
             timer.cancel()
             over.set()

@@ -57,6 +57,7 @@
 #define BUDDYPOOL_IOC_RELEASE		_IO(BUDDYPOOL_IOC_TYPE, 0x0b)
 #define BUDDYPOOL_IOC_RESIZE		_IO(BUDDYPOOL_IOC_TYPE, 0x0c)
 #define BUDDYPOOL_IOC_WAKE		_IO(BUDDYPOOL_IOC_TYPE, 0x0d)
+#define BUDDYPOOL_IOC_SYNC_ROWS		_IO(BUDDYPOOL_IOC_TYPE, 0x0e)
 
 /* On /dev/buddypool/control */
 #define BUDDYPOOL_IOC_CREATE		_IO(BUDDYPOOL_IOC_TYPE, 0x20)
@@ -416,6 +417,18 @@ struct buddypool_ioc_sync {
 	__aligned_u64 length;
 	__u32 target;
 	__u32 direction;
+};
+
+/**
+ * struct buddypool_ioc_sync_rows - BUDDYPOOL_IOC_SYNC_ROWS
+ * @first: the first row; its size is sizeof(struct buddypool_ioc_sync_rows)
+ * @stride: from the start of one row to the start of the next; at least their length
+ * @rows: at least 1. Nothing is synced unless all of them lie in the buffer.
+ */
+struct buddypool_ioc_sync_rows {
+	struct buddypool_ioc_sync first;
+	__aligned_u64 stride;
+	__aligned_u64 rows;
 };
 
 /**

@@ -5,12 +5,14 @@
 #include <limits.h>
 #include <sys/stat.h>
 #include <sys/sysmacros.h>
+#include <sys/utsname.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
 #include "clients.h"
 #include "findings.h"
 #include "listing.h"
+#include "pools.h"
 
 static const struct client {
 	const char *id, *name;
@@ -48,7 +50,7 @@ static const struct client {
 	  { "system-uncached", "system", "system-uncached-dma32", "system-dma32" },
 	  O_RDONLY,
 	  false,
-	  "give a pool heaps=system-uncached, with cache=wc unless MPP's devices see the caches; "
+	  "give a pool in RAM or CMA heaps=system-uncached; "
 	  "where the kernel has no heaps, heaps=none leaves MPP as it was" },
 };
 
@@ -93,6 +95,39 @@ static const char *libiios_choice(void)
 	return NULL;
 }
 
+static bool is_pc(void)
+{
+	struct utsname system;
+
+	uname(&system);
+	return strstr(system.machine, "86");
+}
+
+/* These programs give their buffers to drivers, and use an uncached heap with no sync. */
+static void judge_pool(const struct client *client, const char *pool, const char *path)
+{
+	bool wants_uncached = strstr(path, "-uncached");
+	char node[PATH_MAX];
+
+	if (strcmp(read_line(CLASS_DIR "/%s/attachable", pool) ?: "1", "1") != 0)
+		find(NOTE, client->id, "put that pool in RAM, in CMA or in a reusable region",
+		     "%s would use the pool %s, through %s, but no driver can import its buffers",
+		     client->name, pool, path);
+	else if (wants_uncached && !is_pc() && !strstr(realpath(path, node) ?: path, "-uncached"))
+		find(NOTE, client->id, "remove that link, and add its name to the pool's heaps=",
+		     "%s would use the pool %s, through %s, which is a link to a cached heap",
+		     client->name, pool, path);
+	else if (wants_uncached && !is_pc() &&
+		 !strcmp(read_line(CLASS_DIR "/%s/coherent", pool) ?: "", "1"))
+		find(NOTE, client->id,
+		     "unless every device of the program does, use a pool without device= or dma-coherent",
+		     "%s would use the pool %s, through %s, which stays cached since the pool's device sees the caches",
+		     client->name, pool, path);
+	else
+		find(OK, client->id, NULL, "%s would use the pool %s, through %s", client->name,
+		     pool, path);
+}
+
 static void check_client(const struct client *client, const struct passwd *user)
 {
 	const char *chosen = client->flags & O_NOFOLLOW ? libiios_choice() : NULL;
@@ -106,8 +141,7 @@ static void check_client(const struct client *client, const struct passwd *user)
 		error = try_open(path, client->flags, user);
 		pool = pool_behind(path);
 		if (!error && pool) {
-			find(OK, client->id, NULL, "%s would use the pool %s, through %s",
-			     client->name, pool, path);
+			judge_pool(client, strdupa(pool), path);
 			return;
 		}
 		if (!error) {

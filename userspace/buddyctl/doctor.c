@@ -1,7 +1,10 @@
 // SPDX-License-Identifier: MIT
 /* doctor: goes through loading, opening and allocating, and says what stands in the way. */
 #include <buddypool.h>
+#include <fcntl.h>
 #include <glob.h>
+#include <linux/pci_regs.h>
+#include <stdarg.h>
 #include <sys/klog.h>
 #include <sys/stat.h>
 #include <sys/utsname.h>
@@ -21,11 +24,18 @@ static bool line_has(const char *path, const char *text)
 	return strstr(read_line("%s", path) ?: "", text);
 }
 
-static bool exists(const char *pattern)
+/* Whether any file matches the pattern. */
+__attribute__((format(printf, 1, 2))) static bool exists(const char *fmt, ...)
 {
+	char pattern[256];
+	va_list args;
 	glob_t found;
-	bool any = !glob(pattern, GLOB_BRACE, NULL, &found);
+	bool any;
 
+	va_start(args, fmt);
+	vsnprintf(pattern, sizeof(pattern), fmt, args);
+	va_end(args);
+	any = !glob(pattern, 0, NULL, &found);
 	globfree(&found);
 	return any;
 }
@@ -88,7 +98,7 @@ static void check_tree(json_t *pools, const char *name)
 static void check_loading(void)
 {
 	struct utsname system;
-	char pattern[160], *rest;
+	char *rest;
 	long major;
 
 	uname(&system);
@@ -99,8 +109,8 @@ static void check_loading(void)
 		find(PROBLEM, "old_kernel", "use 5.10 or later", "Linux %s is too old",
 		     system.release);
 
-	snprintf(pattern, sizeof(pattern), "/lib/modules/%s/{*,*/*}/buddypool.ko*", system.release);
-	if (!exists(pattern))
+	if (!exists("/lib/modules/%s/*/buddypool.ko*", system.release) &&
+	    !exists("/lib/modules/%s/*/*/buddypool.ko*", system.release))
 		find(PROBLEM, "not_installed",
 		     "install buddypool-dkms and this kernel's headers, or run 'make install'",
 		     "the module is not installed for Linux %s", system.release);
@@ -144,7 +154,7 @@ static struct buddypool *check_opening(const char *name)
 static void check_history(const json_t *pool)
 {
 	static const char plan[] = "size the pool with 'buddyctl record' and 'buddyctl plan'";
-	json_int_t count;
+	json_int_t count, limit = number_at(pool, "user_limit");
 
 	if ((count = number_at(pool, "failed_full")))
 		find(NOTE, "failed_full", plan, "allocations that found the pool full: %lld",
@@ -153,9 +163,9 @@ static void check_history(const json_t *pool)
 		find(NOTE, "failed_fragmented", plan,
 		     "allocations that found enough free, but not in one run: %lld", count);
 	if ((count = number_at(pool, "failed_quota")))
-		find(NOTE, "failed_quota", "raise user_limit in sysfs",
-		     "allocations past the user limit of %s: %lld",
-		     HUMAN(number_at(pool, "user_limit")), count);
+		find(NOTE, "failed_quota", limit ? "raise user_limit in sysfs" : NULL,
+		     "allocations past the user limit, which is now %s: %lld",
+		     limit ? HUMAN(limit) : "lifted", count);
 	if ((count = number_at(pool, "evictions_refused_cgroup")))
 		find(NOTE, "evictions_refused_cgroup",
 		     "raise memory.max and memory.high of the owners' cgroups, or give them swap",
@@ -206,10 +216,49 @@ static void check_lending(const json_t *pool)
 		     "allocations for which lent memory did not come back: %lld", count);
 }
 
+/* A driver in the kernel may enable a device only while it works, but these leave it to others. */
+static bool has_passive_driver(const char *device)
+{
+	return exists("/sys/bus/pci/drivers/*uio*/%s", device) ||
+	       exists("/sys/bus/pci/drivers/pci-stub/%s", device) ||
+	       exists("/sys/bus/pci/drivers/buddypool*/%s", device);
+}
+
+static void check_bus_master(const json_t *pool)
+{
+	const char *device = text_at(pool, "dma_device");
+	char path[160], remedy[256];
+	unsigned char command;
+	int config;
+
+	snprintf(path, sizeof(path), "/sys/bus/pci/devices/%s/config", device);
+	config = strcmp(text_at(pool, "addresses"), "device") ? -1 :
+								open(path, O_RDONLY | O_CLOEXEC);
+	if (config < 0)
+		return;
+	snprintf(remedy, sizeof(remedy),
+		 "have its driver or program turn that on, or run 'setpci -s %s COMMAND=4:4'; "
+		 "uio_pci_generic turns it off whenever /dev/uio* is closed",
+		 device);
+	if (pread(config, &command, 1, PCI_COMMAND) == 1 && !(command & PCI_COMMAND_MASTER))
+		find(has_passive_driver(device) ? PROBLEM : NOTE, "no_bus_master", remedy,
+		     "%s can do no DMA, since its bus mastering is off", device);
+	close(config);
+}
+
 static void check_pool(const json_t *pool, u64 size, uid_t user)
 {
-	struct buddypool *opened = check_opening(text_at(pool, "name"));
+	const char *name = text_at(pool, "name");
+	struct buddypool *opened;
 
+	check_bus_master(pool);
+	/* It was made to be filled by one driver's buffer. */
+	if (!strncmp(name, "private.", strlen("private.")) &&
+	    !json_array_size(json_object_get(pool, "heaps"))) {
+		find(OK, "private", NULL, "%s is a driver's own pool", name);
+		return;
+	}
+	opened = check_opening(name);
 	check_history(pool);
 	check_lending(pool);
 	fit_check(pool, size, user, opened);

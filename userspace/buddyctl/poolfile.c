@@ -7,6 +7,7 @@
 #include "size.h"
 
 #define BLANKS " \t\v\f"
+#define MAX_HEAP_NAME 63
 #define KEY_CHARS "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789_-"
 
 enum kind {
@@ -100,6 +101,17 @@ static bool set_switch(struct parser *parser, const struct key *key, const char 
 	return index >= 0 || refuse(parser, "%s must be 0 or 1, not '%.40s'", key->name, value);
 }
 
+static bool check_heaps(struct parser *parser, const char *heaps)
+{
+	for (size_t len; *heaps; heaps += len + !!heaps[len]) {
+		len = strcspn(heaps, ":");
+		if (len > MAX_HEAP_NAME)
+			return refuse(parser, "a heap's name has at most %d characters, not %zu",
+				      MAX_HEAP_NAME, len);
+	}
+	return true;
+}
+
 static bool set_word(struct parser *parser, const struct key *key, const char *value, char *to)
 {
 	if (strlen(value) >= key->size || strpbrk(value, BLANKS "?"))
@@ -107,7 +119,7 @@ static bool set_word(struct parser *parser, const struct key *key, const char *v
 			      key->name, key->size - 1);
 	for (; *value; value++)
 		*to++ = (char)(key->kind == LOWER_WORD ? tolower(*value) : *value);
-	return true;
+	return key->kind != LOWER_WORD || check_heaps(parser, parser->poolfile->settings.heaps);
 }
 
 static bool set(struct parser *parser, const struct key *key, const char *value)

@@ -76,6 +76,7 @@ static const struct {
 	{ "heaps", as_heaps },
 	{ "pinnable", as_boolean },
 	{ "attachable", as_boolean },
+	{ "coherent", as_boolean },
 };
 
 /* NULL if the pool is destroyed meanwhile. */

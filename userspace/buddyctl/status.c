@@ -56,6 +56,7 @@ static const struct column status_fields[] = {
 	{ "heaps", "Heap nodes", TEXT },
 	{ "pinnable", "O_DIRECT and io_uring", TEXT },
 	{ "attachable", "Other drivers attach", TEXT },
+	{ "coherent", "Device sees caches", TEXT },
 	{ 0 }
 };
 

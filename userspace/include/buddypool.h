@@ -248,6 +248,11 @@ int buddypool_sync_for_device(struct buddypool_buf *buf, size_t offset, size_t s
 			      enum buddypool_direction direction);
 int buddypool_sync_for_cpu(struct buddypool_buf *buf, size_t offset, size_t size,
 			   enum buddypool_direction direction);
+/* The same in one call for @rows ranges that start @stride apart, such as a part of an image. */
+int buddypool_sync_rows_for_device(struct buddypool_buf *buf, size_t offset, size_t size,
+				   size_t stride, size_t rows, enum buddypool_direction direction);
+int buddypool_sync_rows_for_cpu(struct buddypool_buf *buf, size_t offset, size_t size,
+				size_t stride, size_t rows, enum buddypool_direction direction);
 
 /* Sharing */
 

@@ -50,31 +50,57 @@ void buddypool_unmap(struct buddypool_buf *buf)
 		munmap(map, buddypool_size(buf));
 }
 
-static int sync_range(struct buddypool_buf *buf, size_t offset, size_t size, uint32_t target,
-		      uint32_t direction)
+static int sync_rows(struct buddypool_buf *buf, struct buddypool_ioc_sync first, size_t stride,
+		     size_t rows)
 {
-	struct buddypool_ioc_sync arg = {
-		.size = sizeof(arg),
-		.handle = buf->kernel.handle,
-		.offset = offset,
-		.length = size,
-		.target = target,
-		.direction = direction,
-	};
+	struct buddypool_ioc_sync_rows arg = { first, stride, rows };
+	int err;
 
-	return call(buf->pool->fd, BUDDYPOOL_IOC_SYNC, &arg);
+	arg.first.size = rows == 1 ? sizeof(arg.first) : sizeof(arg);
+	arg.first.handle = buf->kernel.handle;
+	err = call(buf->pool->fd, rows == 1 ? BUDDYPOOL_IOC_SYNC : BUDDYPOOL_IOC_SYNC_ROWS, &arg);
+	if (err != -ENOTTY)
+		return err;
+
+	/* An upgrade leaves the older module loaded. */
+	arg.first.size = sizeof(arg.first);
+	for (err = 0; !err && rows--; arg.first.offset += stride)
+		err = call(buf->pool->fd, BUDDYPOOL_IOC_SYNC, &arg);
+	return err;
+}
+
+int buddypool_sync_rows_for_device(struct buddypool_buf *buf, size_t offset, size_t size,
+				   size_t stride, size_t rows, enum buddypool_direction direction)
+{
+	struct buddypool_ioc_sync first = { .offset = offset,
+					    .length = size,
+					    .target = BUDDYPOOL_IOC_FOR_DEVICE,
+					    .direction = direction };
+
+	return sync_rows(buf, first, stride, rows);
+}
+
+int buddypool_sync_rows_for_cpu(struct buddypool_buf *buf, size_t offset, size_t size,
+				size_t stride, size_t rows, enum buddypool_direction direction)
+{
+	struct buddypool_ioc_sync first = { .offset = offset,
+					    .length = size,
+					    .target = BUDDYPOOL_IOC_FOR_CPU,
+					    .direction = direction };
+
+	return sync_rows(buf, first, stride, rows);
 }
 
 int buddypool_sync_for_device(struct buddypool_buf *buf, size_t offset, size_t size,
 			      enum buddypool_direction direction)
 {
-	return sync_range(buf, offset, size, BUDDYPOOL_IOC_FOR_DEVICE, direction);
+	return buddypool_sync_rows_for_device(buf, offset, size, size, 1, direction);
 }
 
 int buddypool_sync_for_cpu(struct buddypool_buf *buf, size_t offset, size_t size,
 			   enum buddypool_direction direction)
 {
-	return sync_range(buf, offset, size, BUDDYPOOL_IOC_FOR_CPU, direction);
+	return buddypool_sync_rows_for_cpu(buf, offset, size, size, 1, direction);
 }
 
 size_t buddypool_size(const struct buddypool_buf *buf)
