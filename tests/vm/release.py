@@ -225,8 +225,11 @@ def visits(wanted: list[str], kernel_names: list[str]) -> list[Visit]:
     return found
 
 
-def guests(visit: Visit) -> list[Run]:
-    """One with the release's own library and buddyctl, and one with today's."""
+def guests(visit: Visit, named: bool) -> list[Run]:
+    """One with today's library and buddyctl, and one with the release's own.
+
+    Unless SUITE has named the tests, the second is only for the board that has the library's suite.
+    """
     reasons = {test: reason for (commit, test), reason in exceptions().items()
                if commit == visit.commit and test in visit.tests}
     tests = [test for test in visit.tests if test not in reasons]
@@ -242,7 +245,8 @@ def guests(visit: Visit) -> list[Run]:
         report.lines += [f"ok {test} # SKIP {reason}" for test, reason in reasons.items()]
         return report
 
-    return [partial(boot, *each) for each in build_its_programs(tree, kernel.programs).items()]
+    return [partial(boot, *each) for each in build_its_programs(tree, kernel.programs).items()
+            if named or each[0] == "todays-library" or visit.board == "plain"]
 
 
 def is_unavailable(name: str) -> bool:

@@ -89,7 +89,7 @@ def other_jobs(wanted: list[str], kernel_names: list[str]) -> Iterator[Job]:
         for visit in release.visits(names, kernel_names):
             tests = [f"release.{visit.commit}.{test}" for test in visit.tests]
             yield Job([name for name in names if any(covers([name], test) for test in tests)],
-                      visit.kernel, partial(release.guests, visit))
+                      visit.kernel, partial(release.guests, visit, bool(wanted)))
     if select("fuzz", wanted):
         yield Job(["fuzz"], "", partial(suites.fuzz_runs, "-runs=5000"))
 
