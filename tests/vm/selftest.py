@@ -136,7 +136,7 @@ def test_an_exception_is_skipped_with_its_reason() -> None:
                                                  ("bf27a89", "abi.bad_headers"): "So is this."}), \
             mock.patch("suites.prepare"), \
             mock.patch("suites.in_guest", return_value=suites.Report("", [], [])) as boot:
-        assert release.guests(visit)[0]().lines == ["ok abi.queries # SKIP It is mended."]
+        assert release.guests(visit, True)[0]().lines == ["ok abi.queries # SKIP It is mended."]
     assert set(visit.tests) - set(boot.call_args.args[3].split()) == {"abi.queries"}
 
 
