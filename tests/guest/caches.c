@@ -1,6 +1,10 @@
 // SPDX-License-Identifier: MIT
 /* Every cache operation that the module needs, under the model in tests/drivers/caches.c. */
 #include <linux/dma-buf.h>
+#include <linux/filter.h>
+#include <linux/seccomp.h>
+#include <sys/prctl.h>
+#include <sys/syscall.h>
 
 #include "kernel.h"
 #include "moving.h"
@@ -87,6 +91,31 @@ TEST(caches, rows_are_synced_and_their_gaps_are_not)
 	CHECK_EQ(buddypool_sync_rows_for_cpu(buf, 64, 64, 256, 1024, BUDDYPOOL_FROM_DEVICE), 0);
 	for (size_t at = 0; at < SIZE; at += 64)
 		CHECK(all_bytes_are(memory + at, 64, at % 256 == 64 ? 2 : 1));
+}
+
+/* The filter answers as a module does that has no such ioctl. */
+TEST(syncs, rows_go_one_by_one_to_an_older_module)
+{
+	struct sock_filter steps[] = {
+		BPF_STMT(BPF_LD | BPF_W | BPF_ABS, offsetof(struct seccomp_data, nr)),
+		BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, SYS_ioctl, 0, 3),
+		BPF_STMT(BPF_LD | BPF_W | BPF_ABS, offsetof(struct seccomp_data, args[1])),
+		BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, BUDDYPOOL_IOC_SYNC_ROWS, 0, 1),
+		BPF_STMT(BPF_RET | BPF_K, SECCOMP_RET_ERRNO | ENOTTY),
+		BPF_STMT(BPF_RET | BPF_K, SECCOMP_RET_ALLOW),
+	};
+	struct buddypool_buf *buf;
+
+	CHECK_EQ(insmod("/buddypool_caches.ko", ""), 0);
+	buf = buddypool_alloc(start_library("size=4M"), MIB(4), NULL);
+	CHECK_SOON(system("grep -qvx 0 /sys/class/buddypool/*/dirty"));
+	CHECK(!prctl(PR_SET_SECCOMP, SECCOMP_MODE_FILTER,
+		     &(struct sock_fprog){ ARRAY_SIZE(steps), steps }));
+	CHECK_EQ(write_text(CACHES "calls", "0"), 0);
+	CHECK_EQ(buddypool_sync_rows_for_cpu(buf, 0, 64, MIB(1), 4, BUDDYPOOL_FROM_DEVICE), 0);
+	CHECK_EQ(read_number(CACHES "calls"), 4);
+	CHECK_EQ(buddypool_sync_rows_for_cpu(buf, 0, 64, MIB(1), 5, BUDDYPOOL_FROM_DEVICE),
+		 -EINVAL);
 }
 
 /* One half is the CPU's and not yet cleaned, and the other a device's and not yet read. */

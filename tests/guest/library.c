@@ -143,3 +143,13 @@ TEST(library, examples)
 	CHECK_EQ(system("hello | grep -q 'frame at 0x'"), 0);
 	CHECK_EQ(system("frames >/dev/null"), 0);
 }
+
+TEST(library, rows_must_lie_in_the_buffer)
+{
+	struct buddypool_buf *buf = buddypool_alloc(start_library("size=4M"), MIB(1), NULL);
+
+	CHECK_EQ(buddypool_sync_rows_for_device(buf, 4, 4, 64, MIB(1) / 64, 0), 0);
+	CHECK_EQ(buddypool_sync_rows_for_cpu(buf, 64, 4, 64, MIB(1) / 64, 0), -EINVAL);
+	CHECK_EQ(buddypool_sync_rows_for_cpu(buf, 0, 4, 0, 2, 0), -EINVAL);
+	CHECK_EQ(buddypool_sync_rows_for_cpu(buf, 0, 4, 64, 0, 0), -EINVAL);
+}

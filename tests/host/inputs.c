@@ -167,6 +167,10 @@ static void write_poolfile(FILE *file, const struct poolfile *poolfile)
 		fprintf(file, "base=%llu\n", s->base);
 	if (s->flags & BUDDYPOOL_ON_NODE)
 		fprintf(file, "node=%llu\n", s->node);
+	if (s->flags & BUDDYPOOL_FROM_CMA)
+		fputs("source=cma\n", file);
+	if (poolfile->has_resident)
+		fprintf(file, "resident=%llu\n", poolfile->resident);
 	if (poolfile->has_mode)
 		fprintf(file, "mode=%llo\n", poolfile->mode);
 	write_word(file, "device", s->device);
@@ -192,6 +196,7 @@ bool check_poolfile(const void *data, size_t size)
 	CHECK(!memcmp(&got.settings, &again.settings, sizeof(got.settings)));
 	CHECK(got.mode == again.mode && got.user_limit == again.user_limit &&
 	      !strcmp(got.group, again.group));
+	CHECK(got.has_resident == again.has_resident && got.resident == again.resident);
 	free(text);
 	return true;
 }
