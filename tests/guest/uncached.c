@@ -114,8 +114,13 @@ TEST(caches, an_uncached_heap_needs_no_sync)
 
 TEST(caches, the_doctor_knows_what_mpp_needs)
 {
+	char *memory;
+	int dmabuf;
+
 	load("size=0");
-	CHECK(!is_write_combined(map_whole(from_heap("system-uncached", PAGE))));
+	dmabuf = from_heap("system-uncached", PAGE);
+	memory = map_whole(dmabuf);
+	CHECK(!is_write_combined(memory) && !munmap(memory, PAGE) && !close(dmabuf));
 	CHECK_HAS(shell(0, "buddyctl doctor"), "stays cached since the pool's device sees");
 	CHECK_HAS(shell(0, "buddyctl destroy coherent; ln -s pool0 /dev/dma_heap/system-uncached; "
 			   "buddyctl doctor; rm /dev/dma_heap/system-uncached"),
