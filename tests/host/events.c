@@ -133,6 +133,10 @@ TEST(plan, loans_are_comments_and_need_no_new_version)
 	char *text;
 
 	CHECK_EQ(json_number(report, "offsets_matched"), 3);
+	report = shell(
+		0,
+		"grep -v buddypool-lend \"$TOP/tests/traces/lending.trace\" | buddyctl plan --json /dev/stdin");
+	CHECK(json_number(report, "offsets_matched") < 3);
 	writer.file = open_memstream(&text, &size);
 	convert(&writer, lines);
 	fclose(writer.file);
