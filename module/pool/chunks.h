@@ -5,8 +5,8 @@
 #include "pool/pool.h"
 
 /* In CMA, a page that cannot move keeps only its own part of a chunk from coming back. */
-#define BP_PART_SIZE	(BP_CHUNK_SIZE / 4)
-#define BP_ALL_PARTS	0xf
+#define BP_PART_SIZE	(BP_CHUNK_SIZE / 8)
+#define BP_ALL_PARTS	0xff
 
 /**
  * enum bp_chunk_state - who is at work on a chunk

@@ -305,7 +305,7 @@ TEST(lending, a_stuck_chunk_is_left_out_and_tried_again)
 	CHECK_EQ(set_resident(size), EBUSY);
 	CHECK_EQ(pool_stat("resident"), 0);
 	CHECK_SOON(pool_stat("lent") == pool_stat("stuck"));
-	CHECK_EQ(pool_stat("stuck"), chunk_size() / (setting_is("pool0", "source", "cma") ? 4 : 1));
+	CHECK_EQ(pool_stat("stuck"), chunk_size() / (setting_is("pool0", "source", "cma") ? 8 : 1));
 	buddypool_free(filled(pool, size / 3 / PAGE * PAGE, 0, 1));
 	if (has_buddyctl()) {
 		CHECK_HAS(shell(0, "buddyctl map | head -n -1"), "*");
