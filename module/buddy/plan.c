@@ -165,8 +165,9 @@ static bool plan_place(struct planner *p, bool evict)
 		return false;
 	if (buddy_draft_takes(p->all, pages, align, p->draft))
 		return finish_plan(p, pages);
-	return p->goal->remedies & BUDDY_MOVE && find_run(p, pages, align, evict) &&
-	       finish_plan(p, pages);
+	if (!(p->goal->remedies & BUDDY_MOVE) || !find_run(p, pages, align, evict))
+		return false;
+	return finish_plan(p, pages);
 }
 
 /* The offset of the first page after the buffer that is to grow. */
@@ -196,7 +197,9 @@ static bool clear_tail(struct planner *p)
 	if (may_grow_here(p) &&
 	    buddy_draft_emptying(&p->rest, tail, can_slide ? p->draft->cost : ~0ULL, p->draft))
 		return true;
-	return can_slide && buddy_draft_growth(&p->rest, grower_index(p), tail.pages, p->draft);
+	if (can_slide)
+		buddy_draft_growth(&p->rest, grower_index(p), tail.pages, p->draft);
+	return can_slide;
 }
 
 static bool grow_in_place(struct planner *p, bool evict)

@@ -49,6 +49,14 @@ static int obtain(struct tester *tester, struct slot *slot)
 	if (err)
 		return err;
 	CHECK(!ioctl(slot->node, UDMA_GET_ADDR, &slot->buffer.addr));
+	/* The model of caches does not cover the pool that a buffer gets when pool0 is full. */
+	if (tester->site->device &&
+	    slot->buffer.addr - first_address("pool0") >= tester->site->size) {
+		close(slot->node);
+		slot->node = 0;
+		CHECK_EQ(delete_node(name), 0);
+		return ENOMEM;
+	}
 	slot->buffer.length = size;
 	slot->model = model_new(size);
 	slot_map(slot, slot->node, 0, 0, size);

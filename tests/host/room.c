@@ -254,6 +254,60 @@ TEST(room, a_part_of_a_pool_moves_only_if_the_pool_is_large)
 	check_map(&model, "..A");
 }
 
+TEST(room, a_part_of_a_pool_is_not_worth_many_moves)
+{
+	struct room_model model;
+
+	draw(&model, ".A.B.C.");
+	model.layout.partial = true;
+	model.layout.total = 4096;
+	CHECK(!room_model_plan(&model, 4, 1, ANY));
+	room_model_finish(&model);
+}
+
+/* The pool may change between two parts of its description. */
+TEST(room, a_grower_that_is_not_in_the_layout_has_no_plan)
+{
+	struct buddy_goal goal = { .pages = 3, .align = 1, .has = { 4, 6 }, .remedies = ANY };
+	struct buddy_plan *plan = malloc(buddy_plan_size(1));
+	struct room_model model;
+
+	draw(&model, "AA......");
+	CHECK(!buddy_plan(&model.layout, &goal, plan));
+	room_model_finish(&model);
+
+	/* Nor has one that is part of a longer item, since the buffer after it is fixed too. */
+	draw(&model, "....###.");
+	CHECK(!buddy_plan(&model.layout, &goal, plan));
+	room_model_finish(&model);
+	free(plan);
+}
+
+TEST(room, a_classic_grower_needs_a_hole_that_is_aligned)
+{
+	struct buddy_item items[] = {
+		{ .offset = 0, .pages = 1, .mobility = BUDDY_MOVABLE },
+		{ .offset = 1, .pages = 2 },
+		{ .offset = 5, .pages = 3 },
+	};
+	struct buddy_layout layout = { .region = { 0, 8 }, .items = items, .count = 3 };
+	struct buddy_goal goal = {
+		.pages = 2, .align = 1, .has = { 0, 1 }, .policy = BUDDY_CLASSIC, .remedies = ANY
+	};
+	struct buddy_plan *plan = malloc(buddy_plan_size(3));
+	struct room_model model;
+
+	CHECK(!buddy_plan(&layout, &goal, plan));
+	free(plan);
+
+	room_model_init(&model, BUDDY_CLASSIC, 0, 8);
+	CHECK(buddy_align_order(model.buddy, 3, 1) == 2 &&
+	      buddy_align_order(model.buddy, 3, 3) == 3);
+	CHECK(room_model_alloc(&model, (struct buddy_item){ .pages = 8 }));
+	CHECK_EQ(buddy_largest_at(model.buddy), 0);
+	room_model_finish(&model);
+}
+
 /* Half of the pages are free, and of no use. Evicting one buffer for each try would take minutes. */
 TEST(room, alignments_that_waste_the_holes_cost_few_evictions_too_many)
 {
