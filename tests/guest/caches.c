@@ -106,6 +106,8 @@ TEST(syncs, rows_go_one_by_one_to_an_older_module)
 	};
 	struct buddypool_buf *buf;
 
+	if (prctl(PR_GET_SECCOMP) < 0)
+		test_skip("this kernel has no seccomp");
 	CHECK_EQ(insmod("/buddypool_caches.ko", ""), 0);
 	buf = buddypool_alloc(start_library("size=4M"), MIB(4), NULL);
 	CHECK_SOON(system("grep -qvx 0 /sys/class/buddypool/*/dirty"));

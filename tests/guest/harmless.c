@@ -339,7 +339,9 @@ static void check_the_requester_pays_nothing(struct buddypool *pool)
 	group_join(group);
 	CHECK(buddypool_alloc(pool, pool_stat("size"), NULL));
 	group_join(TOP_GROUP);
-	CHECK(group_read(group, "memory.current") < MIB(1));
+	/* Unlike these, memory.current counts what each CPU has charged in advance. */
+	CHECK_EQ(number_after(group, "memory.stat", "shmem "), 0);
+	CHECK(number_after(group, "memory.stat", "slab ") < MIB(1));
 }
 
 TEST(harmless, the_requester_pays_for_no_drivers_buffer)
