@@ -102,7 +102,7 @@ MUTANTS = [
                  "brackets_serve_a_device_that_was_given_the_address"),
     cache_mutant("sync_after_a_move", "buffer/movable.c",
                  "bp_buffer_sync_place(buffer, 0, size, BP_SYNC_FOR_DEVICE, DMA_TO_DEVICE, true);",
-                 "", "a_move_keeps_what_both_sides_wrote"),
+                 "{}", "a_move_keeps_what_both_sides_wrote"),
     cache_mutant("sync_at_import", "buffer/dmabuf.c", "!IS_ERR(buffer) && !READ_ONCE(",
                  "!IS_ERR(buffer) && READ_ONCE(", "a_heap_buffer_that_gets_an_address_later"),
     cache_mutant("sync_before_a_move", "buffer/movable.c",
