@@ -223,7 +223,7 @@ MUTANTS = [
     Mutant("lent_before_a_kill", "buffer/lender.c", "+= PHYS_PFN(BP_PART_SIZE);", "+= 0;",
            "zones.a_shortage_that_only_the_oom_killer_sees", "zones"),
     Mutant("lent_pages_are_not_synced", "frontend/power.c",
-           "bp_chunks_presence(pool, offset) == BP_PRESENT", "true",
+           "bp_chunks_presence(pool, at) == BP_PRESENT", "true",
            "sleep_tree.lent_pages_are_not_synced_and_come_back_as_zeroes", "sleeping-arm", "arm64"),
     Mutant("kept_when_called_off", "frontend/power.c", "!went_down || ", "",
            "sleep.and_one_that_ends_before_its_snapshot", "sleeping"),
