@@ -347,14 +347,16 @@ static int add_node_in_a_probe(const char *path)
 #endif
 }
 
+/* On a RISC-V whose page tables have no memory types, no mapping is. */
 static int is_write_combined(struct rig_call *call)
 {
+	bool can_be = pgprot_val(pgprot_writecombine(PAGE_KERNEL)) != pgprot_val(PAGE_KERNEL);
 	struct vm_area_struct *vma;
 
 	mmap_read_lock(current->mm);
 	vma = find_vma(current->mm, call->value);
 	if (vma)
-		call->value = pgprot_val(vma->vm_page_prot) ==
+		call->value = can_be && pgprot_val(vma->vm_page_prot) ==
 			      pgprot_val(pgprot_writecombine(vma->vm_page_prot));
 	mmap_read_unlock(current->mm);
 	return vma ? 0 : -EFAULT;
