@@ -32,7 +32,8 @@ static inline bool bp_zone_has_only_cma(struct zone *zone)
 	long cma = zone_page_state(zone, NR_FREE_CMA_PAGES);
 	long other = zone_page_state(zone, NR_FREE_PAGES) - cma;
 
-	return other < bp_shortage_mark() && cma > other + (long)BP_CHUNK_PAGES / 8;
+	return other < max_t(long, bp_shortage_mark(), high_wmark_pages(zone)) &&
+	       cma > other + (long)BP_CHUNK_PAGES / 8;
 }
 
 /* Whether a chunk can be regained unasked. Twice the mark keeps it from being lent again. */

@@ -71,7 +71,7 @@ struct buddypool *start_lending(const char *params)
 	pool = start_library(all);
 	/* As docs/lending.md advises for ZONE_MOVABLE. */
 	if (!in_cma)
-		CHECK_EQ(write_text("/proc/sys/vm/lowmem_reserve_ratio", "256 16 16"), 0);
+		CHECK_EQ(write_text("/proc/sys/vm/lowmem_reserve_ratio", "16 16 16"), 0);
 	add_ballast(meminfo("MemTotal:") / 6 + chunk_size());
 	return pool;
 }

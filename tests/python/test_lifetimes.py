@@ -81,7 +81,9 @@ class Lifetimes(PoolTest):
         faults = resource.getrusage(resource.RUSAGE_SELF).ru_minflt
         for shade in range(20):
             self.assertEqual(frame(shade)[::PAGE].tolist(), [shade] * 256)
-        self.assertLess(resource.getrusage(resource.RUSAGE_SELF).ru_minflt - faults, 256)
+        # A 32-bit ARM also faults to note that a page which it has kept is in use again.
+        if not os.uname().machine.startswith("arm"):
+            self.assertLess(resource.getrusage(resource.RUSAGE_SELF).ru_minflt - faults, 256)
         self.assertEqual((kept.min(), kept.max(), self.used()), (99, 99, 0))
         before = mapped()
         del kept
