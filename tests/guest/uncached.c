@@ -79,7 +79,7 @@ TEST(uncached, a_move_keeps_the_data_and_the_kind)
 	CHECK(!buddypool_alloc(pool, PAGE, NULL) && !pool_stat("evictions"));
 }
 
-TEST(lending, an_uncached_heap_regains_its_memory)
+TEST(uncached_lending, a_heap_regains_its_memory)
 {
 	struct buddypool *pool = start_lending("resident=0 " HEAPS);
 
