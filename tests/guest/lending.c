@@ -200,7 +200,7 @@ TEST(lending, nothing_is_killed_until_all_is_lent)
 	uint64_t all = lendable(), kills = oom_kills();
 	pid_t child;
 
-	leave_idle(pool, 6, pool_stat("size") / 6 / PAGE * PAGE, 9);
+	leave_idle(pool, 7, pool_stat("size") / 8, 9);
 	child = test_fork();
 	if (!child) {
 		CHECK_EQ(write_text("/proc/self/oom_score_adj", "1000"), 0);
