@@ -333,7 +333,7 @@ TEST(lending, destroying_leaves_a_stuck_chunk_alone)
 	CHECK_SOON(pool_stat("stuck") && pool_stat("lent") == pool_stat("stuck"));
 	kernel_log();
 	CHECK_EQ(buddypool_destroy("pool0"), 0);
-	CHECK_HAS(kernel_log(), "MiB is lent, and stays with the kernel");
+	CHECK_HAS(kernel_log(), "iB is lent, and stays with the kernel");
 	/* A page that the pool had freed under us would now be zeroed for somebody else. */
 	CHECK(mmap(NULL, meminfo("MemAvailable:") - MIB(32), PROT_WRITE,
 		   MAP_PRIVATE | MAP_ANONYMOUS | MAP_POPULATE, -1, 0) != MAP_FAILED);

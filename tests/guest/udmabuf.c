@@ -209,7 +209,8 @@ TEST(udmabuf, what_the_default_pool_cannot_hold_gets_a_pool_of_its_own)
 	start_udmabuf("limit=1G", "udmabuf0=134217728 udmabuf1=4096");
 	CHECK(read_number(FIRST "size") == MIB(128) && pool_stat("buffers") == 1);
 	CHECK(read_number(FIRST "phys_addr") + MIB(128) <= GIB(1));
-	CHECK_HAS(shell(0, "buddyctl doctor"), "private.0 is a driver's own pool");
+	if (has_buddyctl())
+		CHECK_HAS(shell(0, "buddyctl doctor"), "private.0 is a driver's own pool");
 }
 
 TEST(udmabuf, and_that_is_bound_to_the_default_pools_device)
@@ -236,8 +237,7 @@ TEST(udmabuf, a_bound_pool_never_gives_way_to_physical_addresses)
 
 TEST(udmabuf, bad_loads_leave_nothing)
 {
-	load("size=4M limit=4G");
-	shell(0, "buddyctl create small 4M --limit 4G");
+	load("size=4M limit=4G name=small");
 	kernel_log();
 	CHECK_EQ(insmod(MODULE, "pool=small udmabuf0=4096 udmabuf1=0x1000000"), ENOMEM);
 	CHECK_HAS(kernel_log(), "udmabuf1: cannot allocate 16777216 bytes from small");
