@@ -123,7 +123,7 @@ make test-first-run   make demo and make test in a root with only git and make
 make test-debian11    build, install and run userspace in a clean Debian 11 root
 make test-mutants     break each promise, and see a test fail
 make test-boots       boot BOOTS=100 guests on a busy host
-make soak       the random tester for MINUTES=20 in each of six guests, GUESTS= at once; SEED=
+make soak       the random tester for MINUTES=20 in each of seven guests, GUESTS= at once; SEED=
 make fuzz       each fuzzer for MINUTES=5; SUITE= picks some
 make coverage   gcov of the core, the module and the library; SUITE=core or SUITE=guests
 make clean      remove what was built here; the cache of kernels stays

@@ -47,6 +47,8 @@ static bool can_attach(void)
 
 TEST(fixed, the_doctor_tells_that_mpp_cannot_import_it)
 {
+	if (!has_buddyctl())
+		test_skip("these programs have no buddyctl");
 	load("size=16M heaps=system-uncached base=" CARVE_OUT);
 	CHECK_HAS(shell(0, "buddyctl doctor"), "but no driver can import its buffers");
 }
