@@ -72,6 +72,12 @@ int main(int argc, char **argv)
 			err(1, "%s", frames[i].format);
 		size = buddypool_size(bufs[i]);
 		memset(map, 0x80, size);
+		/* pagemap shows no frames of memory that cannot be pinned, such as CMA's. */
+		if (!(buddypool_flags(bufs[i]) & BUDDYPOOL_BUF_PINNABLE)) {
+			printf("  %-16s at 0x%09" PRIx64 "\n", frames[i].format,
+			       buddypool_dma_addr(bufs[i]));
+			continue;
+		}
 		pages = count_adjacent_pages(pagemap, map, size);
 		if (pages * getpagesize() != size)
 			errx(1, "%s is not contiguous", frames[i].format);
