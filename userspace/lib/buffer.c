@@ -50,14 +50,21 @@ void buddypool_unmap(struct buddypool_buf *buf)
 		munmap(map, buddypool_size(buf));
 }
 
-static int sync_rows(struct buddypool_buf *buf, struct buddypool_ioc_sync first, size_t stride,
-		     size_t rows)
+static int sync_rows(struct buddypool_buf *buf, size_t offset, size_t size, size_t stride,
+		     size_t rows, uint32_t target, uint32_t direction)
 {
-	struct buddypool_ioc_sync_rows arg = { first, stride, rows };
+	struct buddypool_ioc_sync_rows arg = {
+		.first.size = rows == 1 ? sizeof(arg.first) : sizeof(arg),
+		.first.handle = buf->kernel.handle,
+		.first.offset = offset,
+		.first.length = size,
+		.first.target = target,
+		.first.direction = direction,
+		.stride = stride,
+		.rows = rows,
+	};
 	int err;
 
-	arg.first.size = rows == 1 ? sizeof(arg.first) : sizeof(arg);
-	arg.first.handle = buf->kernel.handle;
 	err = call(buf->pool->fd, rows == 1 ? BUDDYPOOL_IOC_SYNC : BUDDYPOOL_IOC_SYNC_ROWS, &arg);
 	if (err != -ENOTTY)
 		return err;
@@ -72,23 +79,13 @@ static int sync_rows(struct buddypool_buf *buf, struct buddypool_ioc_sync first,
 int buddypool_sync_rows_for_device(struct buddypool_buf *buf, size_t offset, size_t size,
 				   size_t stride, size_t rows, enum buddypool_direction direction)
 {
-	struct buddypool_ioc_sync first = { .offset = offset,
-					    .length = size,
-					    .target = BUDDYPOOL_IOC_FOR_DEVICE,
-					    .direction = direction };
-
-	return sync_rows(buf, first, stride, rows);
+	return sync_rows(buf, offset, size, stride, rows, BUDDYPOOL_IOC_FOR_DEVICE, direction);
 }
 
 int buddypool_sync_rows_for_cpu(struct buddypool_buf *buf, size_t offset, size_t size,
 				size_t stride, size_t rows, enum buddypool_direction direction)
 {
-	struct buddypool_ioc_sync first = { .offset = offset,
-					    .length = size,
-					    .target = BUDDYPOOL_IOC_FOR_CPU,
-					    .direction = direction };
-
-	return sync_rows(buf, first, stride, rows);
+	return sync_rows(buf, offset, size, stride, rows, BUDDYPOOL_IOC_FOR_CPU, direction);
 }
 
 int buddypool_sync_for_device(struct buddypool_buf *buf, size_t offset, size_t size,
