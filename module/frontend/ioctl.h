@@ -45,7 +45,7 @@ struct bp_ioctl {
 	}
 
 /* The largest of our structs, and the largest that a program may claim. */
-#define BP_IOCTL_MAX	680
+#define BP_IOCTL_MAX	688
 #define BP_STRUCT_MAX	4096
 
 long bp_ioctl(const struct bp_ioctl *table, size_t entries, struct file *file,

@@ -23,7 +23,7 @@
  * - E2BIG: the struct is over 4096 bytes, or its unknown part is not zero.
  * - EOPNOTSUPP: a flag is unknown, or a reserved member is not zero.
  * - EOVERFLOW: a length wraps when it is rounded up to a page.
- * - ENOENT: this open file has no such handle, or there is no such pool.
+ * - ENOENT: this open file has no such handle, or there is no such pool or kept buffer.
  * - EACCES: the call needs write access that the file does not have.
  * - ENOMEM: no free run fits, or the kernel has no memory for bookkeeping.
  * - ENOSPC: the handles of this open file use up its mmap offsets.
@@ -31,9 +31,9 @@
  * - EXDEV: the dma-buf belongs to another pool or driver.
  * - EMFILE: the process has no descriptor left.
  * - ENODEV: the pool's device has been unbound.
- * - EDQUOT: the user would pass the pool's limit.
+ * - EDQUOT: the user or a cgroup would pass its limit.
  * - ETIMEDOUT: no room came free in time.
- * - EPERM: the control node needs CAP_SYS_ADMIN.
+ * - EPERM: the call needs CAP_SYS_ADMIN, as all do on the control node.
  * - EEXIST: the name is taken.
  * - EBUSY: the pool is in use, or the memory or the device is another's.
  * - EINTR: a signal handler ran, or the process was killed.
@@ -58,6 +58,9 @@
 #define BUDDYPOOL_IOC_RESIZE		_IO(BUDDYPOOL_IOC_TYPE, 0x0c)
 #define BUDDYPOOL_IOC_WAKE		_IO(BUDDYPOOL_IOC_TYPE, 0x0d)
 #define BUDDYPOOL_IOC_SYNC_ROWS		_IO(BUDDYPOOL_IOC_TYPE, 0x0e)
+#define BUDDYPOOL_IOC_FIND		_IO(BUDDYPOOL_IOC_TYPE, 0x0f)
+#define BUDDYPOOL_IOC_FORGET		_IO(BUDDYPOOL_IOC_TYPE, 0x10)
+#define BUDDYPOOL_IOC_CGROUP_INFO	_IO(BUDDYPOOL_IOC_TYPE, 0x11)
 
 /* On /dev/buddypool/control */
 #define BUDDYPOOL_IOC_CREATE		_IO(BUDDYPOOL_IOC_TYPE, 0x20)
@@ -70,6 +73,8 @@
 #define BUDDYPOOL_IOC_DEVICE_SIZE	64
 #define BUDDYPOOL_IOC_HEAPS_SIZE	256
 #define BUDDYPOOL_IOC_ERROR_SIZE	256
+/* A longer path of a cgroup is cut. */
+#define BUDDYPOOL_IOC_CGROUP_SIZE	256
 
 /* What is reported for an address that may change, or whose device is gone. */
 #define BUDDYPOOL_IOC_NO_ADDR	(~0ULL)
@@ -168,11 +173,13 @@ struct buddypool_ioc_buffer {
 /* As it was allocated. */
 #define BUDDYPOOL_IOC_BUFFER_MOVABLE	0x4U
 #define BUDDYPOOL_IOC_BUFFER_EVICTABLE	0x8U
+/* It is kept under its name. */
+#define BUDDYPOOL_IOC_BUFFER_KEPT	0x10U
 
 enum buddypool_ioc_cause {
 	BUDDYPOOL_IOC_CAUSE_FULL = 1,		/* too little is free */
 	BUDDYPOOL_IOC_CAUSE_FRAGMENTED = 2,	/* enough is free, but no run fits */
-	BUDDYPOOL_IOC_CAUSE_QUOTA = 3,		/* the user would pass the limit */
+	BUDDYPOOL_IOC_CAUSE_QUOTA = 3,		/* the user or a cgroup would pass its limit */
 	BUDDYPOOL_IOC_CAUSE_LENT = 4,		/* lent memory would do, but did not come back */
 };
 
@@ -185,6 +192,9 @@ enum buddypool_ioc_cause {
  */
 #define BUDDYPOOL_IOC_OBSTACLE_CGROUP	0x4U
 #define BUDDYPOOL_IOC_OBSTACLE_MEMORY	0x8U
+/* With BUDDYPOOL_IOC_CAUSE_QUOTA: the limit is not the user's, but cgroup_limit or dmem.max. */
+#define BUDDYPOOL_IOC_OBSTACLE_CGROUP_LIMIT	0x10U
+#define BUDDYPOOL_IOC_OBSTACLE_DMEM_MAX		0x20U
 
 /**
  * struct buddypool_ioc_failure - why the pool refused an allocation
@@ -220,6 +230,11 @@ struct buddypool_ioc_failure {
 #define BUDDYPOOL_IOC_ALLOC_EVICTABLE	0x4U
 /* The pool may take it back while it is idle. EOPNOTSUPP beside either of those two. */
 #define BUDDYPOOL_IOC_ALLOC_RECYCLABLE	0x8U
+/*
+ * It stays, under its name, until BUDDYPOOL_IOC_FORGET. EINVAL for an empty name, and EEXIST if
+ * the effective user keeps one of that name. EOPNOTSUPP beside those three, and in a batch.
+ */
+#define BUDDYPOOL_IOC_ALLOC_KEEP	0x10U
 
 /**
  * enum buddypool_ioc_state - whether a recyclable buffer is in use
@@ -345,12 +360,71 @@ struct buddypool_ioc_buffer_info {
  * @flags: 0
  * @handle: a writable handle of the buffer
  * @name: its new name
+ *
+ * EBUSY: it is kept under the name that it has.
  */
 struct buddypool_ioc_set_name {
 	__u32 size;
 	__u32 flags;
 	__aligned_u64 handle;
 	char name[BUDDYPOOL_IOC_NAME_SIZE];
+};
+
+/**
+ * struct buddypool_ioc_find - BUDDYPOOL_IOC_FIND
+ * @size: sizeof(struct buddypool_ioc_find)
+ * @flags: 0
+ * @name: that of a buffer which the effective user keeps
+ * @out_buffer: a new handle, writable if this file is
+ */
+struct buddypool_ioc_find {
+	__u32 size;
+	__u32 flags;
+	char name[BUDDYPOOL_IOC_NAME_SIZE];
+	struct buddypool_ioc_buffer out_buffer;
+};
+
+/* The buffer is that of the given user. This needs CAP_SYS_ADMIN. */
+#define BUDDYPOOL_IOC_FORGET_OF_USER	0x1U
+
+/**
+ * struct buddypool_ioc_forget - BUDDYPOOL_IOC_FORGET
+ * @size: sizeof(struct buddypool_ioc_forget)
+ * @flags: BUDDYPOOL_IOC_FORGET_*
+ * @name: that of a buffer which the effective user keeps
+ * @uid: with BUDDYPOOL_IOC_FORGET_OF_USER, the user; else 0
+ * @reserved: 0
+ *
+ * The name is free at once, and the memory when its last user is gone.
+ * The file must be open for writing.
+ */
+struct buddypool_ioc_forget {
+	__u32 size;
+	__u32 flags;
+	char name[BUDDYPOOL_IOC_NAME_SIZE];
+	__u32 uid;
+	__u32 reserved;
+};
+
+/**
+ * struct buddypool_ioc_cgroup_info - BUDDYPOOL_IOC_CGROUP_INFO
+ * @size: sizeof(struct buddypool_ioc_cgroup_info)
+ * @flags: 0
+ * @handle: a buffer, or 0 for the next one that the caller allocates
+ * @out_limit: the most of the pool that the cgroup may have, or ~0 if there is no limit
+ * @out_used: what counts against that
+ * @out_path: the cgroup, from the root of the caller's cgroup namespace; any bytes
+ *
+ * Of the cgroups whose cgroup_limit the buffer counts against, this describes the one with
+ * the least room. If there is none, it describes the cgroup that allocates.
+ */
+struct buddypool_ioc_cgroup_info {
+	__u32 size;
+	__u32 flags;
+	__aligned_u64 handle;
+	__aligned_u64 out_limit;
+	__aligned_u64 out_used;
+	char out_path[BUDDYPOOL_IOC_CGROUP_SIZE];
 };
 
 /* Programs cannot map the dma-buf for writing. Only an IOMMU holds devices to that. */
@@ -372,10 +446,16 @@ struct buddypool_ioc_export {
 	__u32 reserved;
 };
 
+/*
+ * The handle's mappings are those of an ordinary buffer that is not huge, so that VFIO can take
+ * them. Each holds a movable buffer, and so does any pin that was taken through one.
+ */
+#define BUDDYPOOL_IOC_IMPORT_PLAIN	0x1U
+
 /**
  * struct buddypool_ioc_import - BUDDYPOOL_IOC_IMPORT
  * @size: sizeof(struct buddypool_ioc_import)
- * @flags: 0
+ * @flags: BUDDYPOOL_IOC_IMPORT_*
  * @fd: a dma-buf of this pool, from either node; it may be closed afterwards
  * @reserved: 0
  * @out_buffer: a new handle, writable if both @fd and this file are
@@ -513,6 +593,9 @@ struct buddypool_ioc_wake {
 /* All but the pool's resident part may be lent to the kernel in a shortage. */
 #define BUDDYPOOL_IOC_CREATE_LENDING	0x20U
 
+/* As a cgroup_limit: a cgroup and those below it may have as much as its memory.max. */
+#define BUDDYPOOL_IOC_MEMORY_MAX	(~0ULL)
+
 /**
  * struct buddypool_ioc_create - BUDDYPOOL_IOC_CREATE
  * @size: sizeof(struct buddypool_ioc_create)
@@ -532,9 +615,11 @@ struct buddypool_ioc_wake {
  * @reserved2: 0
  * @heaps: its names in /dev/dma_heap, between colons; "none"; or empty for @name
  * @resident: with BUDDYPOOL_IOC_CREATE_LENDING, the size of the part that is never lent; else 0
+ * @cgroup_limit: the most for each cgroup that allocates; BUDDYPOOL_IOC_MEMORY_MAX; or 0
  *
- * The errno may also be EOPNOTSUPP for a cache mode or lending that is not safe, ERANGE for
- * memory that the device cannot reach, or EIO for a range that holds no memory.
+ * The errno may also be EOPNOTSUPP for a cache mode or lending that is not safe, or for cgroups
+ * that the kernel lacks; ERANGE for memory that the device cannot reach; or EIO for a range that
+ * holds no memory.
  */
 struct buddypool_ioc_create {
 	__u32 size;
@@ -554,6 +639,7 @@ struct buddypool_ioc_create {
 	__u32 reserved2;
 	char heaps[BUDDYPOOL_IOC_HEAPS_SIZE];
 	__aligned_u64 resident;
+	__aligned_u64 cgroup_limit;
 };
 
 /**
@@ -581,6 +667,8 @@ struct buddypool_ioc_destroy {
 #define BUDDYPOOL_IOC_RECORD_LENT		0x40U
 /* That range did not come back at the last try. */
 #define BUDDYPOOL_IOC_RECORD_STUCK		0x80U
+/* It is kept under its name. */
+#define BUDDYPOOL_IOC_RECORD_KEPT		0x100U
 
 /**
  * struct buddypool_ioc_record - one buffer in a list
@@ -595,6 +683,7 @@ struct buddypool_ioc_destroy {
  * @command: that process's command; any bytes
  * @name: the buffer's name; any bytes
  * @map_offset: the offset that /proc/PID/maps shows for a mapping of its first byte
+ * @cgroup: the path of the one that it is charged to, which may be gone; empty for a driver
  */
 struct buddypool_ioc_record {
 	__aligned_u64 id;
@@ -608,6 +697,7 @@ struct buddypool_ioc_record {
 	char command[16];
 	char name[BUDDYPOOL_IOC_NAME_SIZE];
 	__aligned_u64 map_offset;
+	char cgroup[BUDDYPOOL_IOC_CGROUP_SIZE];
 };
 
 /**

@@ -88,6 +88,9 @@ enum buddypool_create_flag {
 	BUDDYPOOL_LENDING = 1 << 5, /* all but the resident part may be lent to the kernel */
 };
 
+/* As cgroup_limit=memory.max. */
+#define BUDDYPOOL_MEMORY_MAX UINT64_MAX
+
 /* As the module parameters of the same names. */
 struct buddypool_create_opts {
 	size_t size; /* sizeof(struct buddypool_create_opts) */
@@ -103,6 +106,7 @@ struct buddypool_create_opts {
 	const char *heaps;
 	const void *reserved; /* NULL; keeps the struct free of padding on 32 bits */
 	uint64_t resident; /* with BUDDYPOOL_LENDING */
+	uint64_t cgroup_limit; /* a size, or BUDDYPOOL_MEMORY_MAX */
 };
 
 /*
@@ -125,6 +129,11 @@ enum buddypool_alloc_flag {
 	BUDDYPOOL_MOVABLE = 1 << 1,
 	/* The same, and it may also leave for swap. EOPNOTSUPP if the pool cannot do that. */
 	BUDDYPOOL_EVICTABLE = 1 << 2,
+	/*
+	 * It outlives the program, under its name, until buddypool_forget(). EEXIST if the user
+	 * keeps one of that name. It must have a name, cannot be movable, and comes in no batch.
+	 */
+	BUDDYPOOL_KEEP = 1 << 4,
 };
 
 struct buddypool_alloc_opts {
@@ -139,20 +148,28 @@ struct buddypool_alloc_opts {
 struct buddypool_buf *buddypool_alloc(struct buddypool *pool, size_t size,
 				      const struct buddypool_alloc_opts *opts);
 
+/* A buffer that the effective user keeps, with its data and at its address; or ENOENT. */
+struct buddypool_buf *buddypool_find(struct buddypool *pool, const char *name);
+
+/* As unlink(): the name is free at once, and the memory goes with its last user. */
+int buddypool_forget(struct buddypool *pool, const char *name);
+
 enum buddypool_cause {
 	BUDDYPOOL_OTHER = 0, /* the error says all that is known */
 	BUDDYPOOL_FULL = 1,
 	BUDDYPOOL_FRAGMENTED = 2,
-	BUDDYPOOL_QUOTA = 3,
+	BUDDYPOOL_QUOTA = 3, /* the user's limit, unless the obstacles name another */
 	BUDDYPOOL_LENT = 4, /* memory that is lent to the kernel did not come back */
 };
 
-/* What could not be moved out of the way, in a pool that has movable buffers. */
+/* What could not be moved out of the way, in a pool that has movable buffers; or which limit. */
 enum buddypool_obstacle {
 	BUDDYPOOL_OBSTACLE_HELD = 1 << 0,
 	BUDDYPOOL_OBSTACLE_ORDINARY = 1 << 1,
 	BUDDYPOOL_OBSTACLE_CGROUP = 1 << 2, /* an owner's cgroup has no room for an eviction */
 	BUDDYPOOL_OBSTACLE_MEMORY = 1 << 3, /* the machine has none, or cannot spare what is lent */
+	BUDDYPOOL_OBSTACLE_CGROUP_LIMIT = 1 << 4, /* buddypool_explain() names the cgroup */
+	BUDDYPOOL_OBSTACLE_DMEM_MAX = 1 << 5,
 };
 
 struct buddypool_failure {
@@ -223,12 +240,13 @@ enum buddypool_buf_flag {
 	BUDDYPOOL_BUF_PINNABLE = 1 << 1,
 	BUDDYPOOL_BUF_MOVABLE = 1 << 2,
 	BUDDYPOOL_BUF_EVICTABLE = 1 << 3, /* always with BUDDYPOOL_BUF_MOVABLE */
+	BUDDYPOOL_BUF_KEPT = 1 << 4, /* when it was allocated, found or imported */
 };
 
 /* A mask of enum buddypool_buf_flag. */
 unsigned int buddypool_flags(const struct buddypool_buf *buf);
 
-/* A name is any text of up to BUDDYPOOL_NAME_SIZE - 1 bytes. */
+/* A name is any text of up to BUDDYPOOL_NAME_SIZE - 1 bytes. A kept one cannot change: -EBUSY. */
 int buddypool_set_name(struct buddypool_buf *buf, const char *name);
 int buddypool_get_name(const struct buddypool_buf *buf, char name[BUDDYPOOL_NAME_SIZE]);
 

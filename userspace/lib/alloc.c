@@ -148,3 +148,30 @@ struct buddypool_buf *buddypool_import(struct buddypool *pool, int fd)
 
 	return wrap_or_fail(err, buf, pool, &arg.out_buffer);
 }
+
+/* A module before 1.2 keeps nothing. */
+static int call_by_name(struct buddypool *pool, unsigned long cmd, void *arg,
+			char array[BUDDYPOOL_NAME_SIZE], const char *name)
+{
+	int err = copy_text(array, BUDDYPOOL_NAME_SIZE, name);
+
+	if (!err)
+		err = call(pool->fd, cmd, arg);
+	return err == -ENOTTY ? -ENOENT : err;
+}
+
+struct buddypool_buf *buddypool_find(struct buddypool *pool, const char *name)
+{
+	struct buddypool_ioc_find arg = { .size = sizeof(arg) };
+	struct buddypool_buf *buf = calloc(1, sizeof(*buf));
+	int err = buf ? call_by_name(pool, BUDDYPOOL_IOC_FIND, &arg, arg.name, name) : -ENOMEM;
+
+	return wrap_or_fail(err, buf, pool, &arg.out_buffer);
+}
+
+int buddypool_forget(struct buddypool *pool, const char *name)
+{
+	struct buddypool_ioc_forget arg = { .size = sizeof(arg) };
+
+	return call_by_name(pool, BUDDYPOOL_IOC_FORGET, &arg, arg.name, name);
+}

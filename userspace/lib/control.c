@@ -35,6 +35,7 @@ int buddypool_create(const char *name, uint64_t size, const struct buddypool_cre
 		.floor = ours.floor,
 		.dma_bits = ours.dma_bits > UINT32_MAX ? UINT32_MAX : ours.dma_bits,
 		.resident = ours.resident,
+		.cgroup_limit = ours.cgroup_limit,
 	};
 
 	if (!err && (copy_text(arg.name, sizeof(arg.name), name) ||
