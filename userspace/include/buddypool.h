@@ -203,6 +203,15 @@ void buddypool_free_many(struct buddypool_buf *const *bufs, size_t count);
 
 /* Maps the whole buffer. Further calls return the same pointer. */
 void *buddypool_map(struct buddypool_buf *buf);
+
+/*
+ * Maps the buffer twice in a row, apart from that mapping and as well aligned. Further calls
+ * return the same pointer. While this mapping lasts, a sync may start anywhere in the two
+ * copies and wrap around the buffer's end, if it spans no more than the buffer's size.
+ */
+void *buddypool_map_ring(struct buddypool_buf *buf);
+
+/* Ends both mappings. */
 void buddypool_unmap(struct buddypool_buf *buf);
 
 /*

@@ -77,7 +77,7 @@ static struct buddypool_buf *alloc_one(struct buddypool *pool, size_t size,
 	if (!err)
 		err = buddypool__call_for_room(pool, BUDDYPOOL_IOC_ALLOC, &arg);
 	if (err)
-		buddypool__note_failure(size, arg.align, &arg.out_failure, err);
+		buddypool__note_failure(pool, size, arg.align, &arg.out_failure, err);
 	return wrap_or_fail(err, buf, pool, &arg.out_buffer);
 }
 
@@ -99,7 +99,7 @@ struct buddypool_buf *buddypool__alloc_recyclable(struct buddypool *pool, size_t
 	if (!err)
 		return buf;
 	buddypool_free(buf);
-	buddypool__note_failure(size, opts.align, &(struct buddypool_ioc_failure){ 0 }, err);
+	buddypool__note_failure(pool, size, opts.align, &(struct buddypool_ioc_failure){ 0 }, err);
 	return fail(err);
 }
 
@@ -132,8 +132,8 @@ int buddypool_alloc_many(struct buddypool *pool, const size_t *sizes, size_t cou
 		err = buddypool__call_for_room(pool, BUDDYPOOL_IOC_ALLOC_BATCH, &arg);
 	for (size_t i = 0; i < count; i++) {
 		if (err && (!i || items[i].out_failure.cause))
-			buddypool__note_failure(sizes[i], request.align, &items[i].out_failure,
-						err);
+			buddypool__note_failure(pool, sizes[i], request.align,
+						&items[i].out_failure, err);
 		bufs[i] = wrap_or_fail(err, bufs[i], pool, &items[i].out_buffer);
 	}
 	free(items);

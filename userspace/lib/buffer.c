@@ -48,6 +48,8 @@ void buddypool_unmap(struct buddypool_buf *buf)
 
 	if (map)
 		munmap(map, buddypool_size(buf));
+	if (atomic_load(&buf->ring))
+		munmap(atomic_exchange(&buf->ring, NULL), 2 * buddypool_size(buf));
 }
 
 static int sync_rows(struct buddypool_buf *buf, size_t offset, size_t size, size_t stride,
@@ -76,16 +78,52 @@ static int sync_rows(struct buddypool_buf *buf, size_t offset, size_t size, size
 	return err;
 }
 
+/* The module knows no rings, so it gets the rows before the end, across it and after it apart. */
+static int sync_ring(struct buddypool_buf *buf, size_t offset, size_t size, size_t stride,
+		     size_t rows, uint32_t target, uint32_t direction)
+{
+	size_t length = buddypool_size(buf), done;
+	int err = 0;
+
+	if (rows == 1)
+		stride = size;
+	if (offset >= 2 * length || !size || size > length || stride < size || !rows ||
+	    rows - 1 > (length - size) / stride)
+		return -EINVAL;
+
+	for (; !err && rows; rows -= done, offset += done * stride) {
+		size_t left;
+
+		offset %= length;
+		left = length - offset;
+		done = size > left ? 1 : (left - size) / stride + 1;
+		done = done < rows ? done : rows;
+		err = sync_rows(buf, offset, size > left ? left : size, stride, done, target,
+				direction);
+		if (!err && size > left)
+			err = sync_rows(buf, 0, size - left, stride, 1, target, direction);
+	}
+	return err;
+}
+
+static int sync_any(struct buddypool_buf *buf, size_t offset, size_t size, size_t stride,
+		    size_t rows, uint32_t target, uint32_t direction)
+{
+	if (atomic_load(&buf->ring))
+		return sync_ring(buf, offset, size, stride, rows, target, direction);
+	return sync_rows(buf, offset, size, stride, rows, target, direction);
+}
+
 int buddypool_sync_rows_for_device(struct buddypool_buf *buf, size_t offset, size_t size,
 				   size_t stride, size_t rows, enum buddypool_direction direction)
 {
-	return sync_rows(buf, offset, size, stride, rows, BUDDYPOOL_IOC_FOR_DEVICE, direction);
+	return sync_any(buf, offset, size, stride, rows, BUDDYPOOL_IOC_FOR_DEVICE, direction);
 }
 
 int buddypool_sync_rows_for_cpu(struct buddypool_buf *buf, size_t offset, size_t size,
 				size_t stride, size_t rows, enum buddypool_direction direction)
 {
-	return sync_rows(buf, offset, size, stride, rows, BUDDYPOOL_IOC_FOR_CPU, direction);
+	return sync_any(buf, offset, size, stride, rows, BUDDYPOOL_IOC_FOR_CPU, direction);
 }
 
 int buddypool_sync_for_device(struct buddypool_buf *buf, size_t offset, size_t size,

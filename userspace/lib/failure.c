@@ -1,19 +1,70 @@
 // SPDX-License-Identifier: MIT
 /* Why an allocation failed. */
 #include <inttypes.h>
+#include <pthread.h>
+#include <stdarg.h>
 #include <stdio.h>
+#include <stdlib.h>
 
 #include "failure.h"
 #include "internal.h"
 #include "sized.h"
 
+#define DETAIL_SIZE (BUDDYPOOL_IOC_CGROUP_SIZE + 128)
+
 static __thread struct buddypool_failure last;
 static __thread bool last_was_growth;
+/* A reason in words, or empty. It is on the heap, since dlopen() has little room for our TLS. */
+static pthread_key_t detail_key;
+static bool has_detail_key;
 
-void buddypool__note_failure(uint64_t length, uint64_t align,
-			     const struct buddypool_ioc_failure *failure, int err)
+__attribute__((constructor)) static void create_detail_key(void)
 {
-	last_was_growth = false;
+	has_detail_key = !pthread_key_create(&detail_key, free);
+}
+
+static char *detail(void)
+{
+	return has_detail_key ? pthread_getspecific(detail_key) : NULL;
+}
+
+/* Without memory for it, the failure keeps its general reason. */
+__attribute__((format(printf, 1, 2))) static void set_detail(const char *format, ...)
+{
+	va_list args;
+
+	if (has_detail_key && !detail()) {
+		char *text = malloc(DETAIL_SIZE);
+
+		if (pthread_setspecific(detail_key, text))
+			free(text);
+	}
+	va_start(args, format);
+	vsnprintf(detail(), detail() ? DETAIL_SIZE : 0, format, args);
+	va_end(args);
+}
+
+static void note_cgroup(const struct buddypool *pool, uint64_t handle)
+{
+	struct buddypool_ioc_cgroup_info arg = { .size = sizeof(arg), .handle = handle };
+
+	/* The limit may have been lifted since. */
+	if (call(pool->fd, BUDDYPOOL_IOC_CGROUP_INFO, &arg) || arg.out_limit == UINT64_MAX)
+		return;
+	for (unsigned char *c = (unsigned char *)arg.out_path; *c; c++)
+		if (*c < ' ' || *c > '~')
+			*c = '?';
+	set_detail("that would pass the limit of %" PRIu64
+		   " bytes for the cgroup %s, which has %" PRIu64,
+		   (uint64_t)arg.out_limit, arg.out_path, (uint64_t)arg.out_used);
+}
+
+static void note(const struct buddypool *pool, uint64_t resized, uint64_t length, uint64_t align,
+		 const struct buddypool_ioc_failure *failure, int err)
+{
+	int saved_errno = errno;
+
+	last_was_growth = resized;
 	last = (struct buddypool_failure){
 		.requested = length,
 		.align = align,
@@ -23,13 +74,23 @@ void buddypool__note_failure(uint64_t length, uint64_t align,
 		.error = -err,
 		.obstacles = failure->obstacles,
 	};
+	if (detail())
+		*detail() = '\0';
+	if (last.obstacles & BUDDYPOOL_OBSTACLE_CGROUP_LIMIT)
+		note_cgroup(pool, resized);
+	errno = saved_errno;
 }
 
-void buddypool__note_failed_resize(uint64_t length, const struct buddypool_ioc_failure *failure,
-				   int err)
+void buddypool__note_failure(const struct buddypool *pool, uint64_t length, uint64_t align,
+			     const struct buddypool_ioc_failure *failure, int err)
 {
-	buddypool__note_failure(length, 0, failure, err);
-	last_was_growth = true;
+	note(pool, 0, length, align, failure, err);
+}
+
+void buddypool__note_failed_resize(const struct buddypool_buf *buf, uint64_t length,
+				   const struct buddypool_ioc_failure *failure, int err)
+{
+	note(buf->pool, buf->kernel.handle, length, 0, failure, err);
 }
 
 int buddypool_last_failure(struct buddypool_failure *failure)
@@ -39,6 +100,8 @@ int buddypool_last_failure(struct buddypool_failure *failure)
 
 static const char *reason(void)
 {
+	if (detail() && *detail())
+		return detail();
 	switch (last.cause) {
 	case BUDDYPOOL_FULL:
 		return "the pool is too full";
@@ -48,6 +111,10 @@ static const char *reason(void)
 		return last.largest_free < last.requested ? "the pool is fragmented" :
 							    "no free run has that alignment";
 	case BUDDYPOOL_QUOTA:
+		if (last.obstacles & BUDDYPOOL_OBSTACLE_DMEM_MAX)
+			return "that would pass dmem.max of the caller's cgroup, or of one above it";
+		if (last.obstacles & BUDDYPOOL_OBSTACLE_CGROUP_LIMIT)
+			return "that would pass the pool's limit for a cgroup";
 		return "that would pass the pool's limit for each user";
 	case BUDDYPOOL_LENT:
 		return "the memory is lent to the kernel, and did not come back";

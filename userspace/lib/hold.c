@@ -36,7 +36,7 @@ int buddypool_hold_timeout(struct buddypool_buf *buf, uint64_t timeout_ns)
 
 	if (err) {
 		err = err == -E2BIG ? -EOPNOTSUPP : err;
-		buddypool__note_failure(buddypool_size(buf), 0, &arg.out_failure, err);
+		buddypool__note_failure(buf->pool, buddypool_size(buf), 0, &arg.out_failure, err);
 		return err;
 	}
 	atomic_store(&buf->held_addr, arg.out_addr);

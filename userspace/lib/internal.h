@@ -25,10 +25,12 @@ struct buddypool {
 #define HOLDS_PID_SHIFT 40
 #define HOLDS_COUNT_MASK ((UINT64_C(1) << HOLDS_PID_SHIFT) - 1)
 
+/* Past 120 bytes, glibc would allocate this on a slower path. */
 struct buddypool_buf {
 	struct buddypool *pool;
 	struct buddypool_ioc_buffer kernel;
 	void *_Atomic map;
+	void *_Atomic ring;
 	_Alignas(8) _Atomic uint64_t holds; /* a process, and how many it has */
 	_Alignas(8) _Atomic uint64_t held_addr;
 	_Atomic uint32_t *state; /* shared with the kernel, if it is recyclable */

@@ -5,6 +5,14 @@
 #include "alloc.h"
 #include "buffer.h"
 #include "failure.h"
+#include "ring.h"
+
+/* The module refuses a mapped buffer, yet a failure must leave the pointers as they were. */
+static bool park(void *map, size_t size)
+{
+	return !map || mmap(map, size, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS | MAP_FIXED, -1, 0) !=
+			       MAP_FAILED;
+}
 
 int buddypool_resize(struct buddypool_buf *buf, size_t size)
 {
@@ -13,19 +21,18 @@ int buddypool_resize(struct buddypool_buf *buf, size_t size)
 		.handle = buf->kernel.handle,
 		.length = size,
 	};
-	void *map = atomic_load(&buf->map);
+	void *map = atomic_load(&buf->map), *ring = atomic_load(&buf->ring);
 	int err;
 
-	/* The module refuses a mapped buffer, yet a failure must leave the pointer as it was. */
-	if (map && mmap(map, buddypool_size(buf), PROT_NONE,
-			MAP_PRIVATE | MAP_ANONYMOUS | MAP_FIXED, -1, 0) == MAP_FAILED)
+	if (!park(map, buddypool_size(buf)) || !park(ring, 2 * buddypool_size(buf)))
 		err = -errno;
 	else
 		err = buddypool__call_for_room(buf->pool, BUDDYPOOL_IOC_RESIZE, &arg);
 
 	if (err) {
-		buddypool__note_failed_resize(size, &arg.out_failure, err);
-		if (map && buddypool__map_at(buf, map) == MAP_FAILED)
+		buddypool__note_failed_resize(buf, size, &arg.out_failure, err);
+		if ((map && buddypool__map_at(buf, map) == MAP_FAILED) ||
+		    (ring && !buddypool__map_ring_at(buf, ring)))
 			buddypool_unmap(buf);
 		return err;
 	}
