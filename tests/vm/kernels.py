@@ -47,7 +47,7 @@ class Spec:
     """Where a kernel comes from. Each file in tests/kernels/ has these fields."""
     arch: str = "amd64"
     package: str = ""  # for one of Debian's, what follows "linux-image-" in its metapackage
-    suite: str = ""  # the suite that has it, if not the host's
+    suite: str = ""  # the suite that has it or its source, if not the host's
     compiler: str = ""  # with a suite, the package there that its modules are built with
     fragments: tuple[str, ...] = ()  # for one that is built, its .config files; the later wins
     programs: str = ""  # the architecture of its guests' programs, if not its own
@@ -132,16 +132,20 @@ def stock(name: str, spec: Spec) -> Kernel:
                   spec.programs or spec.arch, spec, root / "usr/bin" if spec.suite else None)
 
 
-def fetch_source(root: Path) -> None:
-    debian.unpack(Archive(), ["linux-source-6.12"], root / "deb")
+def fetch_source(suite: str, root: Path) -> None:
+    archive = Archive(suite=suite)
+    package = (debian.dependency(archive, "linux-source", r"linux-source-\S+") if suite
+               else "linux-source-6.12")
+    debian.unpack(archive, [package], root / "deb")
     run("tar", "-C", root, "--strip-components=1", "-xf", only(root, "deb/usr/src/linux-source*"))
     shutil.rmtree(root / "deb")
 
 
-def source() -> Path:
-    if os.environ.get("KSRC"):
+def source(suite: str = "") -> Path:
+    """Of 6.12, or of the newest kernel in another suite."""
+    if os.environ.get("KSRC") and not suite:
         return Path(os.environ["KSRC"]).resolve()
-    return cached("linux-source-6.12", fetch_source)
+    return cached(f"linux-source-{suite or '6.12'}", lambda root: fetch_source(suite, root))
 
 
 def compile_with_progress(name: str, command: list[str], log: Path) -> None:
@@ -171,9 +175,9 @@ def make_room_for_amx(tree: Path, out: Path) -> None:
     (out / name).write_text((tree / name).read_text().replace("FP_SIZE, 2696", "FP_SIZE, 11008"))
 
 
-def build(name: str, arch: str, settings: list[str], out: Path) -> None:
+def build(name: str, spec: Spec, settings: list[str], out: Path) -> None:
     """Builds tinyconfig with the settings on top; of two for one option, the later wins."""
-    tree, flags = source(), [f"O={out}", *arch_flags(arch)]
+    tree, flags = source(spec.suite), [f"O={out}", *arch_flags(spec.arch)]
     wanted = {re.findall(r"CONFIG_\w+", line)[0]: line for line in settings}
     make(tree, *flags, "tinyconfig")
     with open(out / ".config", "a", encoding="ascii") as config:
@@ -185,7 +189,7 @@ def build(name: str, arch: str, settings: list[str], out: Path) -> None:
     if lost:
         raise Failure(f"the {name} kernel's configuration lost: {' '.join(lost)}")
 
-    if arch == "um":
+    if spec.arch == "um":
         make_room_for_amx(tree, out)
     skip = [f"KASAN_SANITIZE_{file}=n" for file in UNSANITIZED_FILES]
     compile_with_progress(name, ["make", f"-j{JOBS}", "-C", str(tree), *flags, *skip],
@@ -197,7 +201,7 @@ def built(name: str, spec: Spec) -> Kernel:
     arch, image = spec.arch, IMAGES[spec.arch]
     text = "".join((TESTS / f"kernels/{part}.config").read_text() for part in spec.fragments)
     settings = re.findall(r"^(?:# )?CONFIG_.*", text, re.MULTILINE)
-    out = cached(name, lambda path: build(name, arch, settings, path), "\n".join(settings), True)
+    out = cached(name, lambda path: build(name, spec, settings, path), "\n".join(settings), True)
     return Kernel(name, arch, out / image, out, only(out, "installed/lib/modules/*"), arch)
 
 
