@@ -19,9 +19,10 @@ buddypool-y += $(addprefix module/region/, config.o bus_window.o dummy_device.o 
 	reserved_check.o reserved_mem.o region.o dma.o)
 buddypool-y += $(addprefix module/pool/, quota.o wait.o zero.o pages.o extent.o chunks.o \
 	inspect.o relocate.o alloc.o registry.o pool.o)
+buddypool-$(CONFIG_CGROUP_DMEM) += module/pool/dmem.o
 buddypool-y += $(addprefix module/buffer/, reap.o buffer.o headroom.o shmem.o movable.o evict.o \
-	kind.o lease.o pass.o reclaim.o lender.o request.o alias.o mmap.o mmap_lease.o copy.o \
-	attachment.o dmabuf.o)
+	kind.o lease.o kept.o pass.o reclaim.o lender.o request.o alias.o mmap.o mmap_lease.o \
+	copy.o attachment.o dmabuf.o)
 buddypool-y += $(addprefix module/frontend/, holder.o handle.o ioctl.o chardev.o sysfs.o \
 	debugfs.o power.o pool_ioctl.o pool_file.o heap.o lifecycle.o private_pool.o driver_api.o \
 	devicetree.o control.o)

@@ -306,6 +306,13 @@ static inline void bp_charge_end(struct bp_charging saved)
 #define bp_charge_end(saved)	((void)(saved))
 #endif
 
+/* The first argument of dmem_cgroup_register_region(). */
+#ifdef BP_HAVE_DMEM_INIT
+#define bp_dmem_size(bytes)	(&(struct dmem_cgroup_init){ .size = bytes })
+#else
+#define bp_dmem_size(bytes)	(bytes)
+#endif
+
 /* For a page that programs map. While a charge is a type of page, it overlays the map count. */
 #ifdef PG_kmemcg
 #define BP_GFP_MAPPABLE	GFP_KERNEL

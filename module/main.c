@@ -46,6 +46,7 @@ unregister_pools:
 
 static void stop_parts(void)
 {
+	bp_lifecycle_forget_kept();
 	bp_private_pool_exit();
 	bp_devicetree_exit();
 	bp_power_exit();

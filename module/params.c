@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0-only
 /*
- * The module's parameters, which describe its first pool. They are kept as
+ * The parameters that describe the module's first pool. They are kept as
  * text and parsed here, so that a refusal can say what would be accepted.
  */
 #include <linux/moduleparam.h>
@@ -62,6 +62,10 @@ static char *resident;
 module_param(resident, charp, 0444);
 MODULE_PARM_DESC(resident, "The part that is never lent to the kernel, such as 0 or 32M (default: all)");
 
+static char *cgroup_limit = "0";
+module_param(cgroup_limit, charp, 0444);
+MODULE_PARM_DESC(cgroup_limit, "The most for each cgroup: a size, or memory.max (default: no limit)");
+
 static char *cache = "default";
 module_param(cache, charp, 0444);
 MODULE_PARM_DESC(cache, "wb, wc or uc (default: the fastest that is safe)");
@@ -116,6 +120,10 @@ int __init bp_params_read(struct bp_config *config)
 	config->from_cma = sysfs_streq(source, "cma");
 	if (!config->from_cma && !sysfs_streq(source, "ram"))
 		return refuse_param("source", source, "choose ram or cma");
+
+	if (bp_cgroup_limit_parse(cgroup_limit, &config->cgroup_limit))
+		return refuse_param("cgroup_limit", cgroup_limit,
+				    "write a size, such as 64M, or memory.max");
 
 	return read_bytes("size", size, &config->size) ?:
 	       read_bytes("resident", resident, &config->resident) ?:

@@ -43,11 +43,18 @@ void *bp_buffer_vaddr(struct bp_buffer *buffer)
 	return READ_ONCE(buffer->vaddr);
 }
 
-void bp_buffer_set_name(struct bp_buffer *buffer, const char *name)
+/* Answers -EBUSY for a buffer that is kept under the name that it has. */
+int bp_buffer_set_name(struct bp_buffer *buffer, const char *name)
 {
+	struct bp_record *record = &buffer->extent.record;
+	int err;
+
 	bp_pool_lock(buffer->pool);
-	strscpy(buffer->extent.record.name, name, BP_NAME_SIZE);
+	err = record->kept ? -EBUSY : 0;
+	if (!err)
+		strscpy(record->name, name, BP_NAME_SIZE);
 	bp_pool_unlock(buffer->pool);
+	return err;
 }
 
 void bp_buffer_get_record(struct bp_buffer *buffer, struct bp_record *record)

@@ -11,7 +11,7 @@
  * struct bp_buffer - a buffer
  * @extent: its memory
  * @pool: constant; a pool outlives its buffers
- * @ref: one for each handle, VMA and dma-buf, and for a driver that allocated it
+ * @ref: one for each handle, VMA and dma-buf, for a driver that allocated it, and while it is kept
  * @nr_mappings: its cached and its uncached mappings and vmaps, in a pool that needs sync
  * @stale: it has had an uncached one since its cache lines were last invalidated
  * @write_combined: it never has a cached one; constant once the buffer is shared
@@ -49,7 +49,7 @@ struct bp_movable {
 void bp_buffer_put(struct bp_buffer *buffer);
 void bp_buffer_put_atomic(struct bp_buffer *buffer);
 void *bp_buffer_vaddr(struct bp_buffer *buffer);
-void bp_buffer_set_name(struct bp_buffer *buffer, const char *name);
+int bp_buffer_set_name(struct bp_buffer *buffer, const char *name);
 void bp_buffer_get_record(struct bp_buffer *buffer, struct bp_record *record);
 int bp_buffer_sync(struct bp_buffer *buffer, u64 offset, u64 size, enum bp_sync_target target,
 		   enum dma_data_direction dir, bool can_sleep);

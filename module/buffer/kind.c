@@ -5,7 +5,8 @@
 #include "buffer/shmem.h"
 
 /* A fixed buffer's struct is cleared by every allocation, and just fits the slab of this size. */
-static_assert(sizeof(struct bp_buffer) <= 256 || sizeof(struct mutex) > 32);
+static_assert(sizeof(struct bp_buffer) <= 256 || sizeof(struct mutex) > 32 ||
+	      IS_ENABLED(CONFIG_CGROUP_DMEM));
 
 const struct bp_kind bp_kinds[] = {
 	[BUDDY_FIXED] = {

@@ -88,7 +88,7 @@ static bool is_idle(const struct bp_lease *lease)
 static bool is_takeable(const struct bp_lease *lease)
 {
 	return is_idle(lease) && kref_read(&lease->buffer->ref) == 1 &&
-	       record_of(lease)->skipped_in != lease->pool->round;
+	       lease->buffer->extent.skipped_in != lease->pool->round;
 }
 
 /* Takes a reference to @buffer, which is ordinary. The lease must not outlast @file. */
@@ -321,8 +321,8 @@ static bool take_lease(struct bp_lease *lease, struct bp_misses *misses)
 	return false;
 }
 
-/* Takes the oldest leases of @uid, or of anybody for NULL, until they come to @bytes. */
-static bool take_oldest(struct bp_pool *pool, const kuid_t *uid, u64 bytes,
+/* Takes the oldest leases that count in @account, or any for NULL, until they come to @bytes. */
+static bool take_oldest(struct bp_pool *pool, const struct bp_account *account, u64 bytes,
 			struct bp_misses *misses)
 {
 	struct bp_lease *lease, *next;
@@ -331,8 +331,8 @@ static bool take_oldest(struct bp_pool *pool, const kuid_t *uid, u64 bytes,
 		u64 cost = bp_pool_cost(pool, record_of(lease)->size);
 
 		next = next_lease(pool, lease);
-		if ((!uid || uid_eq(record_of(lease)->uid, *uid)) && is_takeable(lease) &&
-		    take_lease(lease, misses))
+		if ((!account || bp_account_counts_in(lease->buffer->extent.account, account)) &&
+		    is_takeable(lease) && take_lease(lease, misses))
 			bytes -= min(bytes, cost);
 	}
 	return !bytes;
@@ -353,13 +353,14 @@ bool bp_lease_take(struct bp_pool *pool, u64 id, struct bp_misses *misses)
 	return gone;
 }
 
-/* Takes one user's oldest idle buffers, and returns whether they came to @bytes. */
-bool bp_leases_take_from(struct bp_pool *pool, kuid_t uid, u64 bytes, struct bp_misses *misses)
+/* Takes the oldest idle buffers of a user or a cgroup, and returns whether they came to @bytes. */
+bool bp_leases_take_from(struct bp_pool *pool, const struct bp_account *account, u64 bytes,
+			 struct bp_misses *misses)
 {
 	bool enough;
 
 	mutex_lock(&pool->leases_lock);
-	enough = take_oldest(pool, &uid, bytes, misses);
+	enough = take_oldest(pool, account, bytes, misses);
 	mutex_unlock(&pool->leases_lock);
 	return enough;
 }

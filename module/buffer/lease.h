@@ -58,7 +58,8 @@ u64 bp_leases_idle_bytes(struct bp_pool *pool);
 bool bp_leases_find_idle(struct bp_pool *pool, u64 *page, struct bp_misses *misses);
 bool bp_lease_can_take(struct bp_pool *pool, u64 id, struct bp_misses *misses);
 bool bp_lease_take(struct bp_pool *pool, u64 id, struct bp_misses *misses);
-bool bp_leases_take_from(struct bp_pool *pool, kuid_t uid, u64 bytes, struct bp_misses *misses);
+bool bp_leases_take_from(struct bp_pool *pool, const struct bp_account *account, u64 bytes,
+			 struct bp_misses *misses);
 
 static inline struct bp_lease *bp_lease_get(struct bp_lease *lease)
 {

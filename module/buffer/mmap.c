@@ -9,6 +9,7 @@
 #include "buffer/alias.h"
 #include "buffer/fill.h"
 #include "buffer/mmap.h"
+#include "buffer/request.h"
 #include "compat.h"
 #include "region/bar.h"
 
@@ -44,12 +45,14 @@ static void fixed_vma_open(struct vm_area_struct *vma)
 	if (buffer->pool->region.bar)
 		bp_buffer_drop_huge_pages(vma);
 	bp_buffer_get(vma->vm_private_data);
+	bp_buffer_add_hold(vma->vm_private_data);
 	bp_alias_dup(vma->vm_private_data, is_uncached(vma));
 }
 
 static void fixed_vma_close(struct vm_area_struct *vma)
 {
 	bp_alias_put(vma->vm_private_data, is_uncached(vma));
+	bp_buffer_release(vma->vm_private_data);
 	bp_buffer_put(vma->vm_private_data);
 }
 
@@ -276,9 +279,12 @@ int bp_buffer_mmap(struct bp_buffer *buffer, struct vm_area_struct *vma,
 	if (err)
 		return err;
 	/* A movable buffer's mappings are all of one kind, which a move relies on. */
-	if (bp_kind_of(buffer)->mmap)
+	if (bp_kind_of(buffer)->mmap && !(how & BP_MAP_HOLDING))
 		return uncached == buffer->write_combined ? bp_kind_of(buffer)->mmap(buffer, vma) :
 							    -EOPNOTSUPP;
+	err = bp_buffer_hold(buffer, 0, NULL);
+	if (err)
+		return err;
 
 	bp_alias_get(buffer, uncached);
 	vma->vm_private_data = bp_buffer_get(buffer);

@@ -14,6 +14,8 @@
 #define BP_MAP_REVOCABLE	BIT(3)
 /* The mapping may be MAP_PRIVATE. */
 #define BP_MAP_PRIVATE	BIT(4)
+/* Map a movable buffer as an ordinary one, and hold it for as long as the mapping lasts. */
+#define BP_MAP_HOLDING	BIT(5)
 
 /* How the native node maps a buffer. */
 static inline unsigned int bp_buffer_native_map(const struct bp_buffer *buffer)

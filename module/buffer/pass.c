@@ -10,6 +10,7 @@
 
 #include "buffer/headroom.h"
 #include "buffer/pass.h"
+#include "buffer/reap.h"
 #include "compat.h"
 #include "pool/chunks.h"
 #include "pool/pages.h"
@@ -238,6 +239,12 @@ static bool vacate_buffer(struct bp_pass *pass, struct bp_buffer *buffer,
 
 	if (READ_ONCE(buffer->extent.record.holds)) {
 		pass->misses->raced = true;
+		bp_pool_skip(pool, &buffer->extent, BUDDY_FIXED);
+		return false;
+	}
+	/* VFIO's pins outlast the holds of a program that is killed, and end with no wake-up. */
+	if (bp_buffer_is_pinned(buffer)) {
+		pass->misses->poll = true;
 		bp_pool_skip(pool, &buffer->extent, BUDDY_FIXED);
 		return false;
 	}

@@ -29,7 +29,7 @@ u32 bp_buffer_pinned_pages(const struct bp_buffer *buffer)
 	return pages;
 }
 
-/* For a buffer with no mapping. It cannot be pinned anew, so no page is checked twice. */
+/* For a buffer with no mapping of its pages. No new pin can come, so none is checked twice. */
 bool bp_buffer_is_pinned(struct bp_buffer *buffer)
 {
 	buffer->extent.maybe_pinned = bp_buffer_pinned_pages(buffer);

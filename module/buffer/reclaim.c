@@ -206,8 +206,7 @@ static enum bp_outcome take_own_idle(struct bp_goal *goal)
 {
 	struct bp_attempt *attempt = &goal->attempt;
 
-	if (bp_leases_take_from(attempt->pool, attempt->extent->record.uid, attempt->over_limit,
-				&goal->misses))
+	if (bp_leases_take_from(attempt->pool, attempt->limited, attempt->over_limit, &goal->misses))
 		return BP_RETRY;
 	return weigh_verdict(goal, 0);
 }
@@ -235,6 +234,8 @@ static noinline enum bp_outcome use_next_remedy(struct bp_goal *goal, enum bp_ou
 		return wait_for_room(goal);
 	if (attempt->urgent && refusal == BP_NO_ROOM)
 		queue_taker(attempt);
+	if (refusal == BP_OVER_LIMIT)
+		bp_quota_log_refusal(attempt->pool, attempt->limited, attempt->over_dmem);
 	return BP_ERROR;
 }
 

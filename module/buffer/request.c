@@ -56,6 +56,7 @@ struct bp_buffer *bp_buffer_alloc(struct bp_pool *pool, struct bp_request *reque
 	goal.attempt.extent = &buffer->extent;
 	err = bp_reclaim(&goal) ?: bp_pool_finish_placing(&goal.attempt);
 	if (err) {
+		bp_quota_close_share(pool, buffer->extent.account);
 		kfree(buffer);
 		return ERR_PTR(err);
 	}
@@ -116,6 +117,16 @@ static int bring_back(struct bp_buffer *buffer, struct bp_request *request)
 	return err;
 }
 
+/* For a caller that has a hold already, or the buffer's lock. It cannot fail. */
+void bp_buffer_add_hold(struct bp_buffer *buffer)
+{
+	if (!bp_kind_of(buffer)->move)
+		return;
+	bp_pool_lock(buffer->pool);
+	bp_extent_add_holds(buffer->pool, &buffer->extent, 1);
+	bp_pool_unlock(buffer->pool);
+}
+
 /* May sleep. @failure, which may be NULL, receives the cause if the pool has no room. */
 int bp_buffer_hold(struct bp_buffer *buffer, u64 deadline_ns, struct buddypool_ioc_failure *failure)
 {
@@ -129,9 +140,7 @@ int bp_buffer_hold(struct bp_buffer *buffer, u64 deadline_ns, struct buddypool_i
 	err = bp_mutex_lock_until(&buffer->lock, deadline_ns);
 	if (err)
 		return err;
-	bp_pool_lock(buffer->pool);
-	bp_extent_add_holds(buffer->pool, &buffer->extent, 1);
-	bp_pool_unlock(buffer->pool);
+	bp_buffer_add_hold(buffer);
 	in_shmem = bp_buffer_is_in_shmem(buffer);
 	mutex_unlock(&buffer->lock);
 	if (!in_shmem)

@@ -12,13 +12,15 @@
  * struct bp_chardev_kind - a class of device nodes
  * @class: its name, and the attributes of each device, whose drvdata is the pool
  * @dir: its directory in /dev
- * @fops: open() finds the pool by bp_chardev_pool_id()
+ * @fops: open() finds the pool by bp_chardev_get_pool()
+ * @upper_half: which of the minors are its own
  * @major: set by bp_chardev_register()
  */
 struct bp_chardev_kind {
 	struct class class;
 	const char *dir;
 	const struct file_operations *fops;
+	bool upper_half;
 	int major;
 };
 
@@ -30,7 +32,8 @@ int bp_chardev_check_name(const struct bp_chardev_kind *kind, const char *name,
 struct device *bp_chardev_create(struct bp_chardev_kind *kind, struct bp_pool *pool,
 				 const char *name, unsigned int index);
 void bp_chardev_announce(struct device *node);
-u32 bp_chardev_pool_id(const struct inode *inode);
+void bp_chardev_destroy(struct device *node);
+struct bp_pool *bp_chardev_get_pool(const struct inode *inode);
 unsigned int bp_chardev_index(const struct inode *inode);
 
 #endif

@@ -31,6 +31,7 @@ static int create_from_ioctl(const struct buddypool_ioc_create *arg, struct bp_c
 	config->from_cma = arg->flags & BUDDYPOOL_IOC_CREATE_FROM_CMA;
 	config->lends = arg->flags & BUDDYPOOL_IOC_CREATE_LENDING;
 	config->resident = arg->resident;
+	config->cgroup_limit = arg->cgroup_limit;
 	config->policy = arg->policy;
 	config->cache = arg->cache;
 	if (arg->flags & BUDDYPOOL_IOC_CREATE_ON_NODE)
@@ -98,12 +99,13 @@ static u32 record_flags(struct bp_pool *pool, const struct bp_record *record)
 {
 	return bp_kinds[record->mobility].record_flags |
 	       (record->pinned ? BUDDYPOOL_IOC_RECORD_QUARANTINED : 0) |
+	       (record->kept ? BUDDYPOOL_IOC_RECORD_KEPT : 0) |
 	       (record->holds ? BUDDYPOOL_IOC_RECORD_HELD : 0) |
 	       (record->state == BP_EVICTED ? BUDDYPOOL_IOC_RECORD_EVICTED : 0) |
 	       (bp_lease_is_idle(pool, record->id) ? BUDDYPOOL_IOC_RECORD_IDLE : 0);
 }
 
-static int put_buffer(const struct bp_record *record, void *data)
+static int put_buffer(const struct bp_record *record, struct cgroup *cgroup, void *data)
 {
 	const struct listing *listing = data;
 	struct buddypool_ioc_record item = {
@@ -114,11 +116,14 @@ static int put_buffer(const struct bp_record *record, void *data)
 		.pid = record->pid,
 		.uid = from_kuid_munged(current_user_ns(), record->uid),
 		.flags = record_flags(listing->pool, record),
-		.map_offset = (u64)record->map_pgoff << PAGE_SHIFT,
+		.map_offset = bp_kinds[record->mobility].mmap ? 0 :
+			      (u64)record->map_pgoff << PAGE_SHIFT,
 	};
 
 	strscpy(item.command, record->comm, sizeof(item.command));
 	strscpy(item.name, record->name, sizeof(item.name));
+	if (cgroup)
+		bp_cgroup_path(cgroup, item.cgroup, sizeof(item.cgroup));
 	return put_item(listing->arg, &item, sizeof(item));
 }
 

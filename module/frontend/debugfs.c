@@ -26,6 +26,8 @@ static const char *state_of(struct bp_pool *pool, const struct bp_record *record
 {
 	if (bp_lease_is_idle(pool, record->id))
 		return "idle";
+	if (record->kept)
+		return "kept";
 	if (record->pinned)
 		return "pinned";
 	if (record->state == BP_EVICTED)
@@ -33,7 +35,7 @@ static const char *state_of(struct bp_pool *pool, const struct bp_record *record
 	return record->holds ? "held" : bp_kinds[record->mobility].word;
 }
 
-static int show_buffer(const struct bp_record *record, void *arg)
+static int show_buffer(const struct bp_record *record, struct cgroup *cgroup, void *arg)
 {
 	struct seq_file *seq = arg;
 

@@ -26,6 +26,7 @@ struct bp_handle {
 	struct hlist_head holders;
 	bool writable;
 	bool leased;
+	bool plain;
 	bool hidden;		/* it is part of a trade */
 };
 
@@ -206,6 +207,7 @@ int bp_handle_add(struct bp_handles *handles, struct bp_grant *grant)
 		.pages = bp_buffer_pages(grant->buffer),
 		.buffer = grant->buffer,
 		.writable = grant->writable,
+		.plain = grant->plain,
 	};
 
 	return PTR_ERR_OR_ZERO(add_handle(handles, &model, &grant->id));
@@ -269,6 +271,7 @@ int bp_handle_get_at(struct bp_handles *handles, u64 pgoff, struct bp_grant *gra
 		grant->id = handle->id;
 		grant->writable = handle->writable;
 		grant->leased = handle->leased;
+		grant->plain = handle->plain;
 	}
 	spin_unlock(&handles->lock);
 	return grant->buffer ? 0 : -ENOENT;
@@ -387,8 +390,9 @@ int bp_handle_begin_trade(struct bp_handles *handles, struct bp_trade *trade,
 	if (err)
 		return err;
 
-	*grant = (struct bp_grant){ .buffer = old->buffer, .writable = true };
+	*grant = (struct bp_grant){ .buffer = old->buffer, .writable = true, .plain = old->plain };
 	model.buffer = old->buffer;
+	model.plain = old->plain;
 	model.pages = min_t(u64, size, old->buffer->pool->region.size) >> PAGE_SHIFT;
 	trade->old = old;
 	trade->new = add_handle(handles, &model, &grant->id);

@@ -25,12 +25,14 @@ struct bp_handles {
  * @buffer: a reference to the buffer
  * @writable: whether the handle lets its holder write
  * @leased: the buffer is recyclable, and the handle is its owner's
+ * @plain: it comes from BUDDYPOOL_IOC_IMPORT_PLAIN
  */
 struct bp_grant {
 	u64 id;
 	struct bp_buffer *buffer;
 	bool writable;
 	bool leased;
+	bool plain;
 };
 
 /**

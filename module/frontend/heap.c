@@ -33,7 +33,8 @@ static int heap_alloc(struct bp_call *call)
 	buffer = bp_buffer_alloc(pool, &request);
 	if (IS_ERR(buffer))
 		return PTR_ERR(buffer) == -EOVERFLOW ? -EINVAL : PTR_ERR(buffer);
-	if (pool->uncached_heaps & BIT(bp_chardev_index(file_inode(call->file))))
+	if (pool->uncached_heaps &&
+	    pool->uncached_heaps & BIT(bp_chardev_index(file_inode(call->file))))
 		bp_alias_forbid_caching(buffer);
 
 	/* Programs capture into O_RDONLY heap buffers, and the kernel's heaps let them. */
@@ -76,7 +77,7 @@ static void heap_show_fdinfo(struct seq_file *seq, struct file *file)
 
 static int heap_open(struct inode *inode, struct file *file)
 {
-	file->private_data = bp_registry_get(bp_chardev_pool_id(inode));
+	file->private_data = bp_chardev_get_pool(inode);
 	return file->private_data ? nonseekable_open(inode, file) : -ENODEV;
 }
 

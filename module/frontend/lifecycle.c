@@ -3,6 +3,7 @@
 #include <linux/of.h>
 #include <linux/slab.h>
 
+#include "buffer/kept.h"
 #include "buffer/lender.h"
 #include "buffer/reclaim.h"
 #include "frontend/debugfs.h"
@@ -42,7 +43,7 @@ static struct live_pool *find_live_pool(const char *name)
 static void remove_heaps(struct live_pool *live)
 {
 	while (live->nr_heaps)
-		device_unregister(live->heaps[--live->nr_heaps]);
+		bp_chardev_destroy(live->heaps[--live->nr_heaps]);
 }
 
 static int add_heaps(struct live_pool *live, struct bp_config *config)
@@ -93,7 +94,7 @@ static int open_doors(struct live_pool *live, struct bp_config *config)
 
 remove_nodes:
 	remove_heaps(live);
-	device_unregister(live->native);
+	bp_chardev_destroy(live->native);
 unregister:
 	bp_registry_remove(pool);
 	return err;
@@ -187,7 +188,7 @@ static void destroy_live_pool(struct live_pool *live)
 	list_del(&live->link);
 	debugfs_remove(live->debugfs);
 	remove_heaps(live);
-	device_unregister(live->native);
+	bp_chardev_destroy(live->native);
 	bp_registry_remove(live->pool);
 	destroy_pool(live->pool);
 	kfree(live);
@@ -255,6 +256,17 @@ void bp_lifecycle_disown(const void *origin)
 	live = find_from(origin);
 	if (live)
 		live->origin = NULL;
+	mutex_unlock(&live_pools_lock);
+}
+
+/* For unloading. A kept buffer has no reference to the module, and its last user has gone. */
+void bp_lifecycle_forget_kept(void)
+{
+	struct live_pool *live;
+
+	mutex_lock(&live_pools_lock);
+	list_for_each_entry(live, &live_pools, link)
+		bp_kept_forget_all(live->pool);
 	mutex_unlock(&live_pools_lock);
 }
 

@@ -10,6 +10,7 @@ int bp_lifecycle_destroy(const char *name);
 int bp_lifecycle_retract(const void *origin, bool only_if_gone);
 bool bp_lifecycle_has_users(const void *origin);
 void bp_lifecycle_disown(const void *origin);
+void bp_lifecycle_forget_kept(void);
 void bp_lifecycle_destroy_all(void);
 
 #endif

@@ -42,7 +42,8 @@ static int pool_mmap(struct file *file, struct vm_area_struct *vma)
 		return -EINVAL;
 
 	vma->vm_pgoff -= bp_handle_pgoff(grant.id);
-	how = bp_buffer_native_map(grant.buffer) | (grant.writable ? BP_MAP_WRITABLE : 0);
+	how = (grant.plain ? BP_MAP_PAGES | BP_MAP_HOLDING : bp_buffer_native_map(grant.buffer)) |
+	      (grant.writable ? BP_MAP_WRITABLE : 0);
 	if (grant.leased)
 		err = mmap_lease(&opened->handles, grant.id, vma);
 	else
@@ -111,7 +112,7 @@ static int pool_open(struct inode *inode, struct file *file)
 	opened = kmalloc(sizeof(*opened), GFP_KERNEL_ACCOUNT);
 	if (!opened)
 		return -ENOMEM;
-	opened->pool = bp_registry_get(bp_chardev_pool_id(inode));
+	opened->pool = bp_chardev_get_pool(inode);
 	if (!opened->pool) {
 		kfree(opened);
 		return -ENODEV;
@@ -195,4 +196,5 @@ struct bp_chardev_kind bp_pool_chardevs = {
 	.class.pm = &bp_power_ops,
 	.dir = "buddypool",
 	.fops = &pool_fops,
+	.upper_half = true,
 };

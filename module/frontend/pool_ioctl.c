@@ -1,10 +1,12 @@
 // SPDX-License-Identifier: GPL-2.0-only
 /* The ioctls of the native node. */
+#include <linux/cred.h>
 #include <linux/nospec.h>
 #include <linux/slab.h>
 
 #include "buffer/dmabuf.h"
 #include "buffer/evict.h"
+#include "buffer/kept.h"
 #include "buffer/request.h"
 #include "compat.h"
 #include "frontend/ioctl.h"
@@ -27,9 +29,11 @@ static u32 flags_of(const struct bp_grant *grant)
 	const struct bp_buffer *buffer = grant->buffer;
 	u32 flags = bp_kind_of(buffer)->buffer_flags;
 
-	if (!flags && buffer->pool->region.source->pinnable && !buffer->huge &&
+	if (((!flags && !buffer->huge) || grant->plain) && buffer->pool->region.source->pinnable &&
 	    !buffer->write_combined)
 		flags |= BUDDYPOOL_IOC_BUFFER_PINNABLE;
+	if (READ_ONCE(buffer->extent.record.kept))
+		flags |= BUDDYPOOL_IOC_BUFFER_KEPT;
 	if (grant->writable)
 		flags |= BUDDYPOOL_IOC_BUFFER_WRITABLE;
 	return flags;
@@ -105,6 +109,38 @@ static int ioctl_pool_info(struct bp_call *call)
 	return bp_call_reply(call);
 }
 
+/* A program that starts again must learn that its name is taken, however full the pool is. */
+static int check_keeping(struct bp_pool *pool, const struct buddypool_ioc_alloc *arg)
+{
+	struct bp_buffer *namesake;
+
+	if (arg->flags & ~(BUDDYPOOL_IOC_ALLOC_KEEP | BUDDYPOOL_IOC_ALLOC_HUGE))
+		return -EOPNOTSUPP;
+	if (!arg->name[0])
+		return -EINVAL;
+	namesake = bp_kept_find(pool, current_euid(), arg->name);
+	if (namesake)
+		bp_buffer_put(namesake);
+	return namesake ? -EEXIST : 0;
+}
+
+/* As reply_with_handle(). Nothing stays kept unless the program gets to hear of it. */
+static int keep_and_reply(struct bp_call *call, struct bp_grant *grant,
+			  struct buddypool_ioc_buffer *out)
+{
+	struct bp_buffer *buffer = grant->buffer;
+	int err = bp_kept_add(buffer);
+
+	if (!err) {
+		bp_buffer_get(buffer);
+		err = reply_with_handle(call, grant, out);
+		if (err)
+			bp_kept_forget(buffer);
+	}
+	bp_buffer_put(buffer);
+	return err;
+}
+
 static int ioctl_alloc(struct bp_call *call)
 {
 	struct buddypool_ioc_alloc *arg = call->arg;
@@ -121,6 +157,8 @@ static int ioctl_alloc(struct bp_call *call)
 		.writable = true,
 		.leased = arg->flags & BUDDYPOOL_IOC_ALLOC_RECYCLABLE,
 	};
+	bool keep = arg->flags & BUDDYPOOL_IOC_ALLOC_KEEP;
+	int err;
 
 	if (!(call->file->f_mode & FMODE_WRITE))
 		return -EACCES;
@@ -128,6 +166,9 @@ static int ioctl_alloc(struct bp_call *call)
 		return -EINVAL;
 	if (grant.leased && request.mobility != BUDDY_FIXED)
 		return -EOPNOTSUPP;
+	err = unlikely(keep) ? check_keeping(opened_by(call)->pool, arg) : 0;
+	if (err)
+		return err;
 
 	grant.buffer = bp_buffer_alloc(opened_by(call)->pool, &request);
 	arg->out_failure = request.failure.cause ? request.failure :
@@ -139,7 +180,44 @@ static int ioctl_alloc(struct bp_call *call)
 	}
 	grant.buffer->addressed = true;
 	grant.buffer->huge = BP_HAVE_HUGE_MAPPINGS && arg->flags & BUDDYPOOL_IOC_ALLOC_HUGE;
+	if (unlikely(keep))
+		return keep_and_reply(call, &grant, &arg->out_buffer);
 	return reply_with_handle(call, &grant, &arg->out_buffer);
+}
+
+static int ioctl_find(struct bp_call *call)
+{
+	struct bp_grant grant = { .writable = call->file->f_mode & FMODE_WRITE };
+	struct buddypool_ioc_find *arg = call->arg;
+
+	if (!bp_name_is_terminated(arg->name))
+		return -EINVAL;
+	grant.buffer = bp_kept_find(opened_by(call)->pool, current_euid(), arg->name);
+	return grant.buffer ? reply_with_handle(call, &grant, &arg->out_buffer) : -ENOENT;
+}
+
+static int ioctl_forget(struct bp_call *call)
+{
+	struct buddypool_ioc_forget *arg = call->arg;
+	bool of_user = arg->flags & BUDDYPOOL_IOC_FORGET_OF_USER;
+	kuid_t uid = of_user ? make_kuid(current_user_ns(), arg->uid) : current_euid();
+	struct bp_buffer *buffer;
+	int err;
+
+	if (arg->reserved)
+		return -EOPNOTSUPP;
+	if (!(call->file->f_mode & FMODE_WRITE))
+		return -EACCES;
+	if (!bp_name_is_terminated(arg->name) || !uid_valid(uid) || (arg->uid && !of_user))
+		return -EINVAL;
+	if (of_user && !capable(CAP_SYS_ADMIN))
+		return -EPERM;
+	buffer = bp_kept_find(opened_by(call)->pool, uid, arg->name);
+	if (!buffer)
+		return -ENOENT;
+	err = bp_kept_forget(buffer);
+	bp_buffer_put(buffer);
+	return err;
 }
 
 static int ioctl_free(struct bp_call *call)
@@ -149,15 +227,15 @@ static int ioctl_free(struct bp_call *call)
 	return bp_handle_remove(&opened_by(call)->handles, &arg->handle, 1);
 }
 
-#define ALLOC_IOCTL \
+#define ALLOC_IOCTL(more_flags) \
 	BP_IOCTL(ioctl_alloc, buddypool_ioc_alloc, out_failure, BUDDYPOOL_IOC_ALLOC_HUGE | \
 		 BUDDYPOOL_IOC_ALLOC_MOVABLE | BUDDYPOOL_IOC_ALLOC_EVICTABLE | \
-		 BUDDYPOOL_IOC_ALLOC_RECYCLABLE)
+		 BUDDYPOOL_IOC_ALLOC_RECYCLABLE | (more_flags))
 
 /* Runs one item of a batch as if it were an ioctl of its own. */
 static int alloc_item(struct file *file, void __user *item, u32 stride, u64 *handle)
 {
-	static const struct bp_ioctl alloc = ALLOC_IOCTL;
+	static const struct bp_ioctl alloc = ALLOC_IOCTL(0);
 	struct buddypool_ioc_alloc arg;
 	struct bp_call call = { .file = file, .arg = &arg, .user = item };
 	int err;
@@ -246,10 +324,9 @@ static int ioctl_set_name(struct bp_call *call)
 	err = bp_handle_get(&opened_by(call)->handles, arg->handle, &grant);
 	if (err)
 		return err;
-	if (grant.writable)
-		bp_buffer_set_name(grant.buffer, arg->name);
+	err = grant.writable ? bp_buffer_set_name(grant.buffer, arg->name) : -EACCES;
 	bp_buffer_put(grant.buffer);
-	return grant.writable ? 0 : -EACCES;
+	return err;
 }
 
 static int ioctl_export(struct bp_call *call)
@@ -280,7 +357,7 @@ static int ioctl_export(struct bp_call *call)
 static int ioctl_import(struct bp_call *call)
 {
 	struct buddypool_ioc_import *arg = call->arg;
-	struct bp_grant grant = {};
+	struct bp_grant grant = { .plain = arg->flags & BUDDYPOOL_IOC_IMPORT_PLAIN };
 
 	if (arg->reserved)
 		return -EOPNOTSUPP;
@@ -405,10 +482,36 @@ static int ioctl_wake(struct bp_call *call)
 	return 0;
 }
 
+static int ioctl_cgroup_info(struct bp_call *call)
+{
+	struct buddypool_ioc_cgroup_info *arg = call->arg;
+	struct bp_pool *pool = opened_by(call)->pool;
+	struct bp_account *share;
+	struct bp_grant grant;
+	int err;
+
+	if (arg->handle) {
+		err = bp_handle_get(&opened_by(call)->handles, arg->handle, &grant);
+		if (err)
+			return err;
+		share = grant.buffer->extent.account;
+		if (share)
+			bp_quota_describe(pool, share, arg);
+		bp_buffer_put(grant.buffer);
+		return share ? bp_call_reply(call) : -ENOENT;
+	}
+	share = bp_quota_open_share(pool, current_euid());
+	if (!share)
+		return -ENOMEM;
+	bp_quota_describe(pool, share, arg);
+	bp_quota_close_share(pool, share);
+	return bp_call_reply(call);
+}
+
 static const struct bp_ioctl ioctls[] = {
 	[_IOC_NR(BUDDYPOOL_IOC_POOL_INFO)] =
 		BP_IOCTL(ioctl_pool_info, buddypool_ioc_pool_info, reserved, 0),
-	[_IOC_NR(BUDDYPOOL_IOC_ALLOC)] = ALLOC_IOCTL,
+	[_IOC_NR(BUDDYPOOL_IOC_ALLOC)] = ALLOC_IOCTL(BUDDYPOOL_IOC_ALLOC_KEEP),
 	[_IOC_NR(BUDDYPOOL_IOC_FREE)] = BP_IOCTL(ioctl_free, buddypool_ioc_free, handle, 0),
 	[_IOC_NR(BUDDYPOOL_IOC_BUFFER_INFO)] =
 		BP_IOCTL(ioctl_buffer_info, buddypool_ioc_buffer_info, out_name, 0),
@@ -416,7 +519,8 @@ static const struct bp_ioctl ioctls[] = {
 		BP_IOCTL(ioctl_export, buddypool_ioc_export, reserved,
 			 BUDDYPOOL_IOC_EXPORT_READ_ONLY),
 	[_IOC_NR(BUDDYPOOL_IOC_IMPORT)] =
-		BP_IOCTL(ioctl_import, buddypool_ioc_import, out_buffer, 0),
+		BP_IOCTL(ioctl_import, buddypool_ioc_import, out_buffer,
+			 BUDDYPOOL_IOC_IMPORT_PLAIN),
 	[_IOC_NR(BUDDYPOOL_IOC_SYNC)] = BP_IOCTL(ioctl_sync, buddypool_ioc_sync, direction, 0),
 	[_IOC_NR(BUDDYPOOL_IOC_ALLOC_BATCH)] =
 		BP_IOCTL(ioctl_alloc_batch, buddypool_ioc_alloc_batch, stride, 0),
@@ -432,6 +536,11 @@ static const struct bp_ioctl ioctls[] = {
 	[_IOC_NR(BUDDYPOOL_IOC_WAKE)] = BP_IOCTL(ioctl_wake, buddypool_ioc_wake, flags, 0),
 	[_IOC_NR(BUDDYPOOL_IOC_SYNC_ROWS)] =
 		BP_IOCTL(ioctl_sync_rows, buddypool_ioc_sync_rows, rows, 0),
+	[_IOC_NR(BUDDYPOOL_IOC_FIND)] = BP_IOCTL(ioctl_find, buddypool_ioc_find, out_buffer, 0),
+	[_IOC_NR(BUDDYPOOL_IOC_FORGET)] =
+		BP_IOCTL(ioctl_forget, buddypool_ioc_forget, reserved, BUDDYPOOL_IOC_FORGET_OF_USER),
+	[_IOC_NR(BUDDYPOOL_IOC_CGROUP_INFO)] =
+		BP_IOCTL(ioctl_cgroup_info, buddypool_ioc_cgroup_info, out_path, 0),
 };
 
 long bp_pool_ioctl(struct file *file, unsigned int cmd, unsigned long arg)

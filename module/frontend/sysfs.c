@@ -33,7 +33,6 @@ static STAT_ATTR(size, size);
 static STAT_ATTR(free, free);
 static STAT_ATTR(largest_free, largest_free);
 static STAT_ATTR(dirty, dirty);
-static STAT_ATTR(peak, peak);
 static STAT_ATTR(quarantined, counts.quarantined);
 static STAT_ATTR(lent, counts.lent);
 static STAT_ATTR(stuck, counts.stuck);
@@ -71,7 +70,7 @@ static ssize_t user_limit_store(struct device *dev, struct device_attribute *att
 	if (err)
 		return err;
 	bp_pool_lock(pool);
-	pool->quota.limit = limit;
+	pool->quota.user_limit = limit;
 	bp_pool_unlock(pool);
 	return len;
 }
@@ -79,6 +78,53 @@ static ssize_t user_limit_store(struct device *dev, struct device_attribute *att
 static struct stat_attribute stat_user_limit = {
 	.attr = __ATTR(user_limit, 0644, stat_show, user_limit_store),
 	.offset = offsetof(struct bp_stats, user_limit),
+};
+
+static ssize_t cgroup_limit_show(struct device *dev, struct device_attribute *attr, char *buf)
+{
+	struct bp_stats stats;
+
+	bp_pool_stats(dev_get_drvdata(dev), &stats);
+	if (stats.cgroup_limit == BUDDYPOOL_IOC_MEMORY_MAX)
+		return sysfs_emit(buf, "memory.max\n");
+	return sysfs_emit(buf, "%llu\n", stats.cgroup_limit);
+}
+
+static ssize_t cgroup_limit_store(struct device *dev, struct device_attribute *attr,
+				  const char *buf, size_t len)
+{
+	struct bp_pool *pool = dev_get_drvdata(dev);
+	const char *lacks;
+	u64 limit;
+	int err;
+
+	err = bp_cgroup_limit_parse(buf, &limit);
+	if (err)
+		return err;
+	lacks = bp_cgroup_limit_lacks(limit);
+	if (lacks) {
+		pr_warn("%s: %s\n", pool->name, lacks);
+		return -EOPNOTSUPP;
+	}
+	bp_pool_lock(pool);
+	pool->quota.cgroup_limit = limit;
+	bp_pool_unlock(pool);
+	return len;
+}
+static DEVICE_ATTR_RW(cgroup_limit);
+
+static ssize_t peak_store(struct device *dev, struct device_attribute *attr, const char *buf,
+			  size_t len)
+{
+	if (!sysfs_streq(buf, "0"))
+		return -EINVAL;
+	bp_pool_reset_peak(dev_get_drvdata(dev));
+	return len;
+}
+
+static struct stat_attribute stat_peak = {
+	.attr = __ATTR(peak, 0644, stat_show, peak_store),
+	.offset = offsetof(struct bp_stats, peak),
 };
 
 static ssize_t resident_store(struct device *dev, struct device_attribute *attr, const char *buf,
@@ -171,6 +217,7 @@ static struct attribute *attrs[] = {
 	&stat_takes.attr.attr,
 	&stat_taken_bytes.attr.attr,
 	&stat_user_limit.attr.attr,
+	&dev_attr_cgroup_limit.attr,
 	&dev_attr_page_size.attr,
 	&dev_attr_policy.attr,
 	&dev_attr_node.attr,

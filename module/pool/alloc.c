@@ -1,9 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0-only
 /* Placing, resizing and freeing extents. The pool makes no room: it refuses, and says why. */
 #include <linux/sched/signal.h>
-#include <linux/slab.h>
 
 #include "pool/alloc.h"
+#include "pool/dmem.h"
 #include "pool/pages.h"
 #include "pool/trace.h"
 #include "pool/wait.h"
@@ -67,6 +67,14 @@ static unsigned int useful_remedies(const struct bp_attempt *attempt)
 	return useful & attempt->remedies;
 }
 
+static u32 obstacle_of_limit(const struct bp_attempt *attempt)
+{
+	if (attempt->limited->scope == BP_USER)
+		return 0;
+	return attempt->over_dmem ? BUDDYPOOL_IOC_OBSTACLE_DMEM_MAX :
+				    BUDDYPOOL_IOC_OBSTACLE_CGROUP_LIMIT;
+}
+
 static void record_failure(struct bp_attempt *attempt)
 {
 	struct buddypool_ioc_failure *failure = &attempt->request->failure;
@@ -74,7 +82,7 @@ static void record_failure(struct bp_attempt *attempt)
 
 	failure->free = bp_pages_nr_free(pool) << PAGE_SHIFT;
 	failure->largest_free = buddy_largest(&pool->buddy) << PAGE_SHIFT;
-	failure->obstacles = attempt->over_limit ? 0 : attempt->obstacles;
+	failure->obstacles = attempt->over_limit ? obstacle_of_limit(attempt) : attempt->obstacles;
 	if (attempt->over_limit)
 		failure->cause = BUDDYPOOL_IOC_CAUSE_QUOTA;
 	else if (pool->counts.lent &&
@@ -113,7 +121,23 @@ static enum bp_outcome refuse_attempt(struct bp_attempt *attempt)
 	return attempt->over_limit ? BP_OVER_LIMIT : BP_NO_ROOM;
 }
 
-/* Answers BP_RETRY if the search is unfinished, or if the quota needs a spare account. */
+/* Whether the owner may not have @bytes more. dmem does not tell which cgroup has refused. */
+static __always_inline bool is_over_limit(struct bp_attempt *attempt, u64 bytes)
+{
+	const struct bp_account *share = attempt->extent->account;
+	const struct bp_quota *quota = &attempt->pool->quota;
+
+	attempt->over_limit = 0;
+	if (IS_ENABLED(CONFIG_CGROUP_DMEM) && attempt->over_dmem) {
+		attempt->over_limit = min(bytes, attempt->request->size) ?: 1;
+		attempt->limited = share->parent;
+	} else if (quota->user_limit | quota->cgroup_limit && bytes) {
+		attempt->over_limit = bp_quota_excess(quota, share, bytes, &attempt->limited);
+	}
+	return attempt->over_limit;
+}
+
+/* Answers BP_RETRY if the search is unfinished, or if the owner has no account yet. */
 static __always_inline enum bp_outcome place_locked(struct bp_attempt *attempt)
 {
 	const struct bp_request *request = attempt->request;
@@ -128,12 +152,10 @@ static __always_inline enum bp_outcome place_locked(struct bp_attempt *attempt)
 	if (record->state != BP_FREE && record->state != BP_EVICTED)
 		return BP_DONE;
 	if (record->state == BP_FREE && !request->kernel) {
-		extent->account = bp_quota_account(&pool->quota, record->uid);
+		extent->account = extent->account ?: bp_quota_get_share(&pool->quota, record->uid);
 		if (!extent->account)
 			return BP_RETRY;
-		attempt->over_limit = bp_quota_excess(&pool->quota, extent->account,
-						      bp_pool_cost(pool, size));
-		if (attempt->over_limit)
+		if (is_over_limit(attempt, bp_pool_cost(pool, size)))
 			return refuse_attempt(attempt);
 	}
 
@@ -230,26 +252,30 @@ static enum bp_outcome finish_search_atomic(struct bp_attempt *attempt)
 	return attempt->unfinished ? bp_attempt_fail(attempt, -EAGAIN) : outcome;
 }
 
-/* Any user may get the spare, so no cgroup is charged for it. Only programs need one. */
-static enum bp_outcome add_spare_account(struct bp_attempt *attempt)
+static enum bp_outcome open_share(struct bp_attempt *attempt)
 {
-	struct bp_account *account = kzalloc(sizeof(*account), GFP_KERNEL);
+	struct bp_extent *extent = attempt->extent;
 
-	if (!account)
-		return bp_attempt_fail(attempt, -ENOMEM);
-	bp_pool_lock(attempt->pool);
-	bp_quota_add_spare(&attempt->pool->quota, account);
-	bp_pool_unlock(attempt->pool);
-	return place_once(attempt);
+	extent->account = bp_quota_open_share(attempt->pool, extent->record.uid);
+	return extent->account ? place_once(attempt) : bp_attempt_fail(attempt, -ENOMEM);
 }
 
 static noinline enum bp_outcome place_again(struct bp_attempt *attempt)
 {
 	if (!attempt->unfinished)
-		return add_spare_account(attempt);
+		return open_share(attempt);
 	if (gfpflags_allow_blocking(attempt->request->gfp))
 		return finish_search(attempt);
 	return finish_search_atomic(attempt);
+}
+
+static enum bp_outcome place_extent(struct bp_attempt *attempt)
+{
+	enum bp_outcome outcome = place_once(attempt);
+
+	while (unlikely(outcome == BP_RETRY))
+		outcome = place_again(attempt);
+	return outcome;
 }
 
 /**
@@ -257,20 +283,16 @@ static noinline enum bp_outcome place_again(struct bp_attempt *attempt)
  * @attempt: its extent is in BP_FREE with its owner and mobility filled in, or has been evicted
  *
  * After BP_DONE, bp_pool_finish_placing() must follow, unless attempt->found says that
- * another request had given the evicted extent its pages already.
+ * another request had given the evicted extent its pages already. A new extent gets its
+ * account at the first try. If it is never placed, the caller must close that.
  *
  * Return: any outcome but BP_RETRY.
  */
 enum bp_outcome bp_pool_place(struct bp_attempt *attempt)
 {
-	enum bp_outcome outcome;
-
 	if (bp_dma_is_gone(&attempt->pool->dma))
 		return bp_attempt_fail(attempt, -ENODEV);
-	outcome = place_once(attempt);
-	while (unlikely(outcome == BP_RETRY))
-		outcome = place_again(attempt);
-	return outcome;
+	return bp_dmem_charge_for(attempt, place_extent);
 }
 
 /* Zeroes the extent's new pages. After a failure, it is back in BP_FREE or BP_EVICTED. */
@@ -300,9 +322,7 @@ static enum bp_outcome grow_locked(struct bp_attempt *attempt)
 	struct buddy_range has = bp_extent_pages(pool, attempt->extent);
 	struct buddy_range tail = { has.end, has.end + (more >> PAGE_SHIFT) };
 
-	if (more && attempt->extent->account && size <= pool->region.size)
-		attempt->over_limit = bp_quota_excess(&pool->quota, attempt->extent->account, more);
-	if (attempt->over_limit || size > pool->region.size)
+	if (size > pool->region.size || (attempt->extent->account && is_over_limit(attempt, more)))
 		return refuse_attempt(attempt);
 	if (!more || record->state == BP_EVICTED)
 		return BP_DONE;
@@ -353,16 +373,22 @@ static void shrink_extent(struct bp_pool *pool, struct bp_extent *extent, size_t
 	bp_pool_unlock(pool);
 }
 
+/* Even a buffer that shrinks is refused if it would move to a cgroup that has no room for it. */
+static enum bp_outcome resize_extent(struct bp_attempt *attempt)
+{
+	if (attempt->request->size > attempt->extent->record.size || attempt->over_dmem)
+		return grow_extent(attempt);
+	shrink_extent(attempt->pool, attempt->extent, attempt->request->size);
+	return BP_DONE;
+}
+
 /*
  * Tries to change the size of an extent where it is, and zeroes what that adds. The
  * caller is its only user, and holds the buffer's lock, so it is RESIDENT or EVICTED.
  */
 enum bp_outcome bp_pool_resize(struct bp_attempt *attempt)
 {
-	if (attempt->request->size > attempt->extent->record.size)
-		return grow_extent(attempt);
-	shrink_extent(attempt->pool, attempt->extent, attempt->request->size);
-	return BP_DONE;
+	return bp_dmem_charge_for(attempt, resize_extent);
 }
 
 /* For an extent with no user and no pin. @pool may be destroyed as soon as this unlocks it. */

@@ -34,7 +34,7 @@ struct bp_request {
  * @BP_ERROR: it has failed for good; &bp_attempt.err has an errno, with its public meaning
  * @BP_RETRY: something has changed, or a plan has gone stale, so another try is worth it
  * @BP_QUEUE: the request can go on only with &bp_pool.reclaim_lock
- * @BP_OVER_LIMIT: the extent's owner would pass the limit, by &bp_attempt.over_limit bytes
+ * @BP_OVER_LIMIT: the extent's user or a cgroup would pass its limit, by &bp_attempt.over_limit
  * @BP_NO_ROOM: no free run fits
  */
 enum bp_outcome {
@@ -69,6 +69,8 @@ enum bp_outcome {
  * @err: an errno
  * @found: the state in which the last try found @extent
  * @over_limit: see BP_OVER_LIMIT
+ * @limited: the account whose limit that is
+ * @over_dmem: it is dmem.max, and @limited is only a guess
  * @changes: &bp_pool.changes at the last try
  *
  * @searching: we hold &bp_pool.searching
@@ -92,8 +94,10 @@ struct bp_attempt {
 
 	u8 useful;
 	u8 found;
+	bool over_dmem;
 	int err;
 	u64 over_limit;
+	const struct bp_account *limited;
 	unsigned long changes;
 
 	bool searching;

@@ -4,6 +4,7 @@
  * place that keeps the counts, the quota and the indexes, and that traces those changes.
  */
 #include "compat.h"
+#include "pool/dmem.h"
 #include "pool/extent.h"
 
 #define CREATE_TRACE_POINTS
@@ -110,19 +111,21 @@ static __always_inline void enter_pool(struct bp_pool *pool, struct bp_extent *e
 	record->id = ++pool->last_id;
 	record->born = get_jiffies_64();
 	if (extent->account)
-		bp_quota_charge(&pool->quota, extent->account, bp_pool_cost(pool, record->size));
+		bp_quota_charge(extent->account, bp_pool_cost(pool, record->size));
 	list_add_tail(&extent->link, &pool->extents);
 	if (can_move(extent))
 		INIT_LIST_HEAD(&extent->lru);
-	else
-		number_pages(pool, record);
+	number_pages(pool, record);
 }
 
 static void leave_pool(struct bp_pool *pool, struct bp_extent *extent)
 {
-	if (extent->account)
-		bp_quota_uncharge(&pool->quota, extent->account,
-				  bp_pool_cost(pool, extent->record.size));
+	if (extent->account) {
+		bp_quota_charge(extent->account, -bp_pool_cost(pool, extent->record.size));
+		bp_quota_put(&pool->quota, extent->account);
+		extent->account = NULL;
+		bp_dmem_uncharge(pool, extent);
+	}
 	list_del(&extent->link);
 }
 
@@ -207,13 +210,12 @@ void bp_extent_set_size(struct bp_pool *pool, struct bp_extent *extent, size_t s
 	struct bp_record *record = &extent->record;
 
 	if (extent->account)
-		extent->account->bytes += bp_pool_cost(pool, size) -
-					  bp_pool_cost(pool, record->size);
+		bp_quota_charge(extent->account,
+				bp_pool_cost(pool, size) - bp_pool_cost(pool, record->size));
 	count_extent(pool, extent, record->state, -1);
 	record->size = size;
 	count_extent(pool, extent, record->state, 1);
-	if (!can_move(extent))
-		number_pages(pool, record);
+	number_pages(pool, record);
 	pool->events++;
 	trace_buddypool_resize(pool, record, record->offset);
 }
@@ -237,7 +239,7 @@ void bp_extent_add_holds(struct bp_pool *pool, struct bp_extent *extent, int cha
 /* For a fixed extent that is resident. */
 void bp_extent_set_leased(struct bp_pool *pool, struct bp_extent *extent, bool leased)
 {
-	extent->leased = leased;
+	extent->record.leased = leased;
 	pool->nr_leases += leased ? 1 : -1;
 	if (leased)
 		rb_find_add(&extent->node, &pool->reclaimable, compare_offsets);

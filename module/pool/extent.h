@@ -46,7 +46,9 @@ enum bp_state {
  * @mobility: an enum buddy_mobility; constant
  * @state: an enum bp_state
  * @pinned: it entered BP_DYING with a page pinned, and so is reported as quarantined
- * @skipped_in: the last &bp_pool.round in which reclaim failed with it
+ * @kept: it is in &bp_pool.kept, which has a reference to its buffer
+ * @leased: a program may say that it is idle
+ * @skipped_as: the enum buddy_mobility that it counts as in the round of &bp_extent.skipped_in
  * @holds: how many keep it where it is
  */
 struct bp_record {
@@ -63,7 +65,9 @@ struct bp_record {
 	u8 mobility;
 	u8 state;
 	bool pinned;
-	u32 skipped_in;
+	bool kept;
+	bool leased;
+	u8 skipped_as;
 	unsigned long holds;
 };
 
@@ -71,17 +75,17 @@ struct bp_record {
  * struct bp_extent - an allocated range of a pool
  * @record: what listings show
  * @link: in &bp_pool.extents
- * @account: what it is charged to until it is free again; NULL for a driver
- * @node: in &bp_pool.reclaimable
+ * @account: a reference to the share that it counts in until it is free; NULL for a driver
+ * @node: in &bp_pool.reclaimable or &bp_pool.kept
  * @dying: in &bp_pool.dying
  * @lru: in &bp_pool.lru, or empty; unused if it cannot move
  * @used: &bp_pool.clock at its last use
  * @maybe_pinned: how many leading pages may have references besides ours; set
  *	when real pages are mapped, and counted down after the last user is gone
- * @skipped_as: the enum buddy_mobility that it counts as in the round of @record.skipped_in
- * @leased: a program may say that it is idle
+ * @skipped_in: the last &bp_pool.round in which reclaim failed with it
+ * @dmem: what has paid for it in the dmem controller, or NULL
  *
- * All but @maybe_pinned changes only under the pool's lock.
+ * All but @maybe_pinned and @dmem changes only under the pool's lock.
  */
 struct bp_extent {
 	struct bp_record record;
@@ -94,8 +98,10 @@ struct bp_extent {
 	struct list_head lru;
 	u64 used;
 	u32 maybe_pinned;
-	u8 skipped_as;
-	bool leased;
+	u32 skipped_in;
+#if IS_ENABLED(CONFIG_CGROUP_DMEM)
+	struct dmem_cgroup_pool_state *dmem;
+#endif
 };
 
 /* The caller of all these holds the pool's lock. */

@@ -14,7 +14,15 @@ void bp_pool_stats(struct bp_pool *pool, struct bp_stats *stats)
 	stats->dirty = min(stats->dirty, stats->free);	/* a large free marks before it frees */
 	stats->counts = pool->counts;
 	stats->peak = stats->size - pool->counts.lent - pool->least_free * PAGE_SIZE;
-	stats->user_limit = pool->quota.limit;
+	stats->user_limit = pool->quota.user_limit;
+	stats->cgroup_limit = pool->quota.cgroup_limit;
+	bp_pool_unlock(pool);
+}
+
+void bp_pool_reset_peak(struct bp_pool *pool)
+{
+	bp_pool_lock(pool);
+	pool->least_free = bp_pages_nr_free(pool);
 	bp_pool_unlock(pool);
 }
 
@@ -36,7 +44,7 @@ void bp_pool_count_blocks(struct bp_pool *pool, unsigned long counts[BUDDY_MAX_O
 
 /* Moves @cursor past one entry, and copies it out. Another walker's cursor has no id. */
 static bool advance_cursor(struct bp_pool *pool, struct bp_extent *cursor, u64 last_id,
-			   struct bp_record *record)
+			   struct bp_record *record, struct cgroup **cgroup)
 {
 	struct bp_extent *next = list_next_entry(cursor, link);
 
@@ -46,6 +54,9 @@ static bool advance_cursor(struct bp_pool *pool, struct bp_extent *cursor, u64 l
 		return false;
 	bp_pool_count_steps(pool, 1);
 	*record = next->record;
+	*cgroup = next->account ? next->account->cgroup : NULL;
+	if (*cgroup)
+		bp_cgroup_get(*cgroup);
 	list_move(&cursor->link, &next->link);
 	return true;
 }
@@ -54,21 +65,23 @@ static bool advance_cursor(struct bp_pool *pool, struct bp_extent *cursor, u64 l
  * Calls @visit, without the lock, for each allocation that lasts through the
  * walk and for none that is made during it. Stops at the first error.
  */
-int bp_pool_walk(struct bp_pool *pool,
-		 int (*visit)(const struct bp_record *record, void *arg), void *arg)
+int bp_pool_walk(struct bp_pool *pool, bp_visit_fn *visit, void *arg)
 {
 	struct bp_extent cursor = {};
 	struct bp_record record;
+	struct cgroup *cgroup;
 	u64 last_id;
 	int err = 0;
 
 	bp_pool_lock(pool);
 	last_id = pool->last_id;
 	list_add(&cursor.link, &pool->extents);
-	while (!err && advance_cursor(pool, &cursor, last_id, &record)) {
+	while (!err && advance_cursor(pool, &cursor, last_id, &record, &cgroup)) {
 		bp_pool_unlock(pool);
 		if (record.id)
-			err = visit(&record, arg);
+			err = visit(&record, cgroup, arg);
+		if (cgroup)
+			bp_cgroup_put(cgroup);
 		cond_resched();
 		bp_pool_lock(pool);
 	}
@@ -105,14 +118,14 @@ static u64 step_back(struct bp_pool *pool, u64 page, u64 count)
 static struct buddy_item item_for(const struct bp_pool *pool, const struct bp_extent *extent)
 {
 	const struct bp_record *record = &extent->record;
-	bool skipped = record->skipped_in == pool->round;
+	bool skipped = extent->skipped_in == pool->round;
 
 	return (struct buddy_item){
 		.align_order = buddy_align_order(&pool->buddy, record->size >> PAGE_SHIFT,
 						 record->align_order),
 		.mobility = record->holds ? BUDDY_FIXED :
-			    skipped ? extent->skipped_as : record->mobility,
-		.idle = extent->leased,
+			    skipped ? record->skipped_as : record->mobility,
+		.idle = record->leased,
 		.used = extent->used,
 		.id = record->id,
 	};

@@ -16,6 +16,7 @@
  * @dirty: what waits to be zeroed
  * @peak: the most that has been out of use at once
  * @user_limit: the most that one user may have, or 0
+ * @cgroup_limit: the same for a cgroup, or BUDDYPOOL_IOC_MEMORY_MAX
  * @counts: the rest
  */
 struct bp_stats {
@@ -26,6 +27,7 @@ struct bp_stats {
 	u64 dirty;
 	u64 peak;
 	u64 user_limit;
+	u64 cgroup_limit;
 	struct bp_counts counts;
 };
 
@@ -39,10 +41,13 @@ struct bp_regainable {
 	u64 stuck_before;
 };
 
+/* @cgroup is the one that allocated, or NULL. */
+typedef int bp_visit_fn(const struct bp_record *record, struct cgroup *cgroup, void *arg);
+
 void bp_pool_stats(struct bp_pool *pool, struct bp_stats *stats);
+void bp_pool_reset_peak(struct bp_pool *pool);
 void bp_pool_count_blocks(struct bp_pool *pool, unsigned long counts[BUDDY_MAX_ORDER + 1]);
-int bp_pool_walk(struct bp_pool *pool,
-		 int (*visit)(const struct bp_record *record, void *arg), void *arg);
+int bp_pool_walk(struct bp_pool *pool, bp_visit_fn *visit, void *arg);
 u32 bp_pool_describe(struct bp_pool *pool, u64 anchor, u64 window,
 		     const struct bp_regainable *regainable, struct buddy_layout *layout);
 

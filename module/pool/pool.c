@@ -3,6 +3,7 @@
 #include <linux/slab.h>
 
 #include "pool/chunks.h"
+#include "pool/dmem.h"
 #include "pool/pool.h"
 
 /* The device lets go of the memory before the memory goes. */
@@ -13,7 +14,8 @@ static void free_pool(struct bp_pool *pool)
 	bp_dma_release(&pool->dma);
 	bp_chunks_release(pool);
 	bp_region_release(&pool->region);
-	kfree(pool->quota.spare);
+	bp_quota_close_share(pool, pool->quota.recent);
+	bp_dmem_unregister(pool);
 	kfree(pool->settings);
 	kfree(pool);
 }
@@ -62,12 +64,14 @@ struct bp_pool *bp_pool_create(struct bp_config *config)
 	      bp_dma_map(&pool->dma, config) ?:
 	      init_buddy(pool, config->policy) ?:
 	      bp_chunks_init(pool) ?:
+	      bp_dmem_register(pool) ?:
 	      bp_zero_init(pool);
 	if (err) {
 		free_pool(pool);
 		return ERR_PTR(err);
 	}
 	pool->heap_movable = config->heap_movable;
+	pool->quota.cgroup_limit = config->cgroup_limit;
 	strscpy(pool->heaps, config->heaps[0] ? config->heaps : config->name, sizeof(pool->heaps));
 	return pool;
 }

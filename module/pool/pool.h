@@ -62,6 +62,7 @@ struct bp_counts {
  * @settings: what it was asked to be, as parameters; constant
  * @region: constant
  * @dma: has its own rules
+ * @dmem: its region of the dmem controller, or NULL; constant
  * @meta: the bookkeeping of @buddy; constant
  * @id: its number in the registry; constant once it has one
  * @users: references from the registry's lookups
@@ -119,7 +120,8 @@ struct bp_counts {
  * @most_steps: the highest that @steps_since_lock has been
  * @resident: the size of the lowest part, which is never lent
  * @grace_until: the 64-bit jiffies before which only the OOM notifier lends
- * @quota: what each user has
+ * @quota: what each user and each cgroup has
+ * @kept: the extents that are kept, by user and name
  * @zero: the free pages that are not zeroed yet
  *
  * The members from @reclaim_lock to @exports are buffer/'s, which also runs their works.
@@ -130,6 +132,7 @@ struct bp_pool {
 	char *settings;
 	struct bp_region region;
 	struct bp_dma dma;
+	struct dmem_cgroup_region *dmem;
 	void *meta;
 	u32 id;
 	atomic_t users;
@@ -190,6 +193,7 @@ struct bp_pool {
 	size_t resident;
 	u64 grace_until;
 	struct bp_quota quota;
+	struct rb_root kept;
 	struct bp_zero zero;
 };
 

@@ -8,7 +8,7 @@
 
 static DEFINE_XARRAY_ALLOC(pools);
 
-/* Ids go round, so that a stale node does not lead to the next pool created. */
+/* Ids go round, so that an open() that races with a pool's end does not find the next pool. */
 int bp_registry_reserve(struct bp_pool *pool)
 {
 	static u32 next_id;

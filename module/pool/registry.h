@@ -5,7 +5,6 @@
 
 #include "pool/pool.h"
 
-/* A pool's id is the minor number of its nodes. */
 #define BP_MAX_IDS	65536
 
 int bp_registry_reserve(struct bp_pool *pool);

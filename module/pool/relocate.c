@@ -78,7 +78,7 @@ void bp_pool_skip(struct bp_pool *pool, struct bp_extent *extent, enum buddy_mob
 	lockdep_assert_held(&pool->reclaim_lock);
 
 	bp_pool_lock(pool);
-	extent->record.skipped_in = pool->round;
-	extent->skipped_as = as;
+	extent->skipped_in = pool->round;
+	extent->record.skipped_as = as;
 	bp_pool_unlock(pool);
 }

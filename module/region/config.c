@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0-only
 /* The checks that a pool's settings must pass, wherever they come from. */
 #include <linux/ctype.h>
+#include <linux/memcontrol.h>
 #include <linux/mm.h>
 #include <linux/nodemask.h>
 #include <linux/slab.h>
@@ -80,6 +81,25 @@ static int check_heaps(struct bp_config *config)
 	return 0;
 }
 
+/* Reads a size, or the word memory.max. */
+int bp_cgroup_limit_parse(const char *text, u64 *limit)
+{
+	if (!sysfs_streq(text, "memory.max"))
+		return bp_size_parse(text, limit) ?: *limit == BUDDYPOOL_IOC_MEMORY_MAX ? -ERANGE : 0;
+	*limit = BUDDYPOOL_IOC_MEMORY_MAX;
+	return 0;
+}
+
+/* Why the kernel cannot enforce @limit, or NULL. */
+const char *bp_cgroup_limit_lacks(u64 limit)
+{
+	if (limit && !IS_ENABLED(CONFIG_CGROUPS))
+		return "cgroup_limit needs a kernel with cgroups";
+	if (limit == BUDDYPOOL_IOC_MEMORY_MAX && mem_cgroup_disabled())
+		return "cgroup_limit=memory.max needs the memory controller; enable that, or give a size";
+	return NULL;
+}
+
 /* The settings that cannot change, as parameters. The caller frees the result. */
 char *bp_config_describe(const struct bp_config *config)
 {
@@ -103,6 +123,7 @@ char *bp_config_describe(const struct bp_config *config)
 int bp_config_check(struct bp_config *config)
 {
 	u64 max_size = min_t(u64, BUDDY_MAX_PAGES << PAGE_SHIFT, ULONG_MAX & PAGE_MASK);
+	const char *lacks = bp_cgroup_limit_lacks(config->cgroup_limit);
 	int node = config->node;
 
 	if (!name_is_valid(config->name))
@@ -132,6 +153,8 @@ int bp_config_check(struct bp_config *config)
 	    (node < 0 || node >= MAX_NUMNODES || !node_state(node, N_MEMORY)))
 		return bp_refuse(config, -EINVAL, "node %d has no memory; these have: %*pbl",
 				 node, nodemask_pr_args(&node_states[N_MEMORY]));
+	if (lacks)
+		return bp_refuse(config, -EOPNOTSUPP, "%s", lacks);
 
 	config->size = round_up(config->size, PAGE_SIZE);
 	return check_heaps(config);

@@ -47,6 +47,7 @@ struct bp_window {
  * @from_cma: it is to come from the kernel's default CMA area
  * @lends: @resident is given
  * @resident: the size of the part that is never lent
+ * @cgroup_limit: the most for each cgroup, BUDDYPOOL_IOC_MEMORY_MAX, or 0
  * @floor: the lowest physical address that it may use
  * @limit: the highest, or 0 for any
  * @dma_bits: the width of the device's addresses, or 0 if it is not given
@@ -78,6 +79,7 @@ struct bp_config {
 	bool from_cma;
 	bool lends;
 	u64 resident;
+	u64 cgroup_limit;
 	u64 floor;
 	u64 limit;
 	unsigned int dma_bits;
@@ -124,6 +126,8 @@ static inline bool bp_dma_bits_valid(unsigned int bits)
 }
 
 bool bp_heaps_next(const char **heaps, char name[BP_HEAP_NAME_SIZE]);
+int bp_cgroup_limit_parse(const char *text, u64 *limit);
+const char *bp_cgroup_limit_lacks(u64 limit);
 char *bp_config_describe(const struct bp_config *config);
 int bp_config_check(struct bp_config *config);
 __printf(3, 4) int bp_refuse(struct bp_config *config, int err, const char *fmt, ...);

@@ -20,6 +20,9 @@ static const struct {
 	{ BUDDYPOOL_IOC_SET_NAME, sizeof(struct buddypool_ioc_set_name) },
 	{ BUDDYPOOL_IOC_ALLOC_BATCH, sizeof(struct buddypool_ioc_alloc_batch) },
 	{ BUDDYPOOL_IOC_FREE_BATCH, sizeof(struct buddypool_ioc_free_batch) },
+	{ BUDDYPOOL_IOC_FIND, sizeof(struct buddypool_ioc_find) },
+	{ BUDDYPOOL_IOC_FORGET, sizeof(struct buddypool_ioc_forget) },
+	{ BUDDYPOOL_IOC_CGROUP_INFO, sizeof(struct buddypool_ioc_cgroup_info) },
 };
 
 static void check_untouched(void)

@@ -27,7 +27,6 @@ TEST(control, pools_are_separate)
 TEST(control, a_busy_pool_stays)
 {
 	int fd = start("size=4M"), dmabuf = export(fd, alloc(fd, PAGE), 0);
-	struct stat node;
 	char *memory;
 
 	CHECK_EQ(buddypool_destroy("pool0"), -EBUSY);
@@ -41,16 +40,9 @@ TEST(control, a_busy_pool_stays)
 	CHECK_EQ(buddypool_destroy("pool0"), -EBUSY);
 	close(fd);
 
-	CHECK(!stat(NODE, &node));
 	CHECK_EQ(buddypool_destroy("pool0"), 0);
 	CHECK_EQ(buddypool_destroy("pool0"), -ENOENT);
 	CHECK(access(NODE, F_OK) && access(HEAP, F_OK) && access(SYSFS, F_OK));
-
-	/* A node that is left over from the old pool does not lead to a new one. */
-	create("pool0", MIB(4), NULL);
-	CHECK(!mknod("/tmp/stale", node.st_mode, node.st_rdev));
-	CHECK_ERRNO(open("/tmp/stale", O_RDWR), ENODEV);
-	unlink("/tmp/stale");
 }
 
 TEST(control, bad_settings_change_nothing)

@@ -3,6 +3,7 @@
 #include <pthread.h>
 #include <sched.h>
 #include <sys/syscall.h>
+#include <sys/uio.h>
 
 #include "moving.h"
 
@@ -135,4 +136,46 @@ TEST(holds, a_pool_tells_which_kinds_it_has)
 	CHECK_EQ(write_text(PCI IVSHMEM "/enable", "1"), 0);
 	on_bar.base = ivshmem_base();
 	check_kinds(create("uncached", MIB(4), &on_bar));
+}
+
+/* A mapping of @buf through a plain import, whose handle has ended. */
+static char *map_plainly(struct buddypool *pool, struct buddypool_buf *buf)
+{
+	struct buddypool_ioc_import arg = { .size = sizeof(arg),
+					    .flags = BUDDYPOOL_IOC_IMPORT_PLAIN,
+					    .fd = buddypool_export(buf, 0) };
+	char *memory;
+
+	CHECK(!ioctl(buddypool_fd(pool), BUDDYPOOL_IOC_IMPORT, &arg));
+	CHECK(arg.out_buffer.flags & BUDDYPOOL_IOC_BUFFER_PINNABLE);
+	memory = map(buddypool_fd(pool), arg.out_buffer);
+	release(buddypool_fd(pool), arg.out_buffer);
+	close(arg.fd);
+	return memory;
+}
+
+TEST(holds, a_plain_mapping_holds_and_so_does_its_pin)
+{
+	struct buddypool *pool = start_evicting("size=4M");
+	struct buddypool_buf *buf = filled(pool, MIB(1), BUDDYPOOL_EVICTABLE, 1);
+	struct iovec page = { .iov_len = PAGE };
+	int ends[2];
+	char *memory;
+
+	evict_all(pool);
+	memory = map_plainly(pool, buf);
+	CHECK(!pool_stat("evicted") && all_bytes_are(memory, MIB(1), 1));
+	CHECK_EQ(physical_address(memory), where_is(buf));
+
+	/* Each half of a split mapping has a hold of its own. */
+	CHECK(!munmap(memory + PAGE, PAGE) && !munmap(memory, PAGE));
+	CHECK_EQ(pool_stat("held"), MIB(1));
+	page.iov_base = memory + 2 * PAGE;
+	CHECK(!pipe(ends) && vmsplice(ends[1], &page, 1, 0) == (ssize_t)PAGE);
+	CHECK(!munmap(memory, MIB(1)));
+	CHECK_EQ(pool_stat("held"), 0);
+	CHECK_NULL(buddypool_alloc(pool, MIB(4), NULL), ENOMEM);
+	CHECK(!close(ends[0]) && !close(ends[1]));
+	evict_all(pool);
+	CHECK(holds_only(buf, 1));
 }

@@ -106,3 +106,19 @@ TEST(inspect, failures_are_counted_traced_and_explained)
 	CHECK_HAS(read_text(TRACING "trace"), "seq=6 size=2097152 align=0 free=2097152 "
 					      "largest=1048576 cause=fragmented\n");
 }
+
+TEST(inspect, root_resets_the_peak)
+{
+	int fd = start("size=8M");
+
+	alloc(fd, MIB(1));
+	release(fd, alloc(fd, MIB(4)));
+	CHECK_EQ(write_text(SYSFS "peak", "1"), EINVAL);
+	CHECK_EQ(pool_stat("peak"), MIB(5));
+	CHECK_EQ(write_text(SYSFS "peak", "0\n"), 0);
+	CHECK_EQ(pool_stat("peak"), MIB(1));
+	release(fd, alloc(fd, MIB(2)));
+	become(NOBODY);
+	CHECK_EQ(write_text(SYSFS "peak", "0"), EACCES);
+	CHECK_EQ(pool_stat("peak"), MIB(3));
+}

@@ -70,6 +70,38 @@ void check_edu_copies(const char *pool)
 	shell(0, "edu-copy " EDU " %s", pool);
 }
 
+static void forget_kept_buffers(const char *dir)
+{
+	static struct buddypool_ioc_record records[1024];
+	struct buddypool_ioc_list list = { .size = sizeof(list),
+					   .items = (uintptr_t)records,
+					   .count = ARRAY_SIZE(records),
+					   .stride = sizeof(*records) };
+	int control = open(CONTROL, O_RDONLY);
+	struct buddypool *pool;
+
+	sscanf(dir, "/sys/class/buddypool/%31[^/]", list.name);
+	pool = buddypool_open(list.name);
+	ioctl(control, BUDDYPOOL_IOC_LIST, &list);
+	for (size_t i = 0; pool && i < list.out_count && i < list.count; i++) {
+		struct buddypool_ioc_forget arg = { sizeof(arg), BUDDYPOOL_IOC_FORGET_OF_USER,
+						    .uid = records[i].uid };
+
+		memcpy(arg.name, records[i].name, sizeof(arg.name));
+		if (records[i].flags & BUDDYPOOL_IOC_RECORD_KEPT)
+			ioctl(buddypool_fd(pool), BUDDYPOOL_IOC_FORGET, &arg);
+	}
+	buddypool_close(pool);
+	close(control);
+}
+
+static void check_whole(const char *dir)
+{
+	if (stat_in(dir, "buffers"))
+		forget_kept_buffers(dir);
+	CHECK_SOON(stat_in(dir, "free") + stat_in(dir, "lent") == stat_in(dir, "size"));
+}
+
 /* Every test ends with this, so every test is also one of "no leak". */
 void test_teardown(void)
 {
@@ -84,8 +116,7 @@ void test_teardown(void)
 	CHECK_SOON(glob("/sys/class/buddypool/private.*", 0, NULL, &pools));
 	if (!glob("/sys/class/buddypool/*/", 0, NULL, &pools))
 		for (char **dir = pools.gl_pathv; *dir; dir++)
-			CHECK_SOON(stat_in(*dir, "free") + stat_in(*dir, "lent") ==
-				   stat_in(*dir, "size"));
+			check_whole(*dir);
 	CHECK_SOON(!rmmod("buddypool"));
 }
 

@@ -416,7 +416,8 @@ struct buddypool_ioc_forget {
  * @out_path: the cgroup, from the root of the caller's cgroup namespace; any bytes
  *
  * Of the cgroups whose cgroup_limit the buffer counts against, this describes the one with
- * the least room. If there is none, it describes the cgroup that allocates.
+ * the least room. If there is none, it describes the cgroup that allocates. A driver's
+ * buffer has no cgroup, and the answer for that is ENOENT.
  */
 struct buddypool_ioc_cgroup_info {
 	__u32 size;
