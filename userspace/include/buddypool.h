@@ -79,6 +79,16 @@ int buddypool_get_info(struct buddypool *pool, struct buddypool_info *info);
 /* The pool's open file, for mmap() and ioctl(). Do not close it. */
 int buddypool_fd(const struct buddypool *pool);
 
+/*
+ * From now on, maps this handle's buffers in an IOMMU at the addresses that they report: a
+ * movable one while it is held, and any other until it is freed. What cannot be mapped fails
+ * its allocation or hold. Recyclers and arenas of the handle keep their memory from the pool.
+ *
+ * @fd is a VFIO container that has its IOMMU, or an iommufd; it stays the caller's. Make this
+ * call before any other thread uses the handle. buddypool_explain() tells why it failed.
+ */
+int buddypool_use_vfio(struct buddypool *pool, int fd);
+
 enum buddypool_create_flag {
 	BUDDYPOOL_AT_BASE = 1 << 0,
 	BUDDYPOOL_ON_NODE = 1 << 1,
@@ -183,7 +193,7 @@ struct buddypool_failure {
 	uint64_t obstacles; /* a mask of enum buddypool_obstacle */
 };
 
-/* The calling thread's last failed allocation, hold or resize, or -ENOENT if it has had none. */
+/* The calling thread's last failed allocation, hold, resize or use of VFIO; or -ENOENT. */
 int buddypool_last_failure(struct buddypool_failure *failure);
 
 /* Puts that failure into a sentence, cut to fit, and returns @text. */

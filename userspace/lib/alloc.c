@@ -9,6 +9,7 @@
 #include "idle.h"
 #include "internal.h"
 #include "sized.h"
+#include "vfio.h"
 
 /* Ends an ioctl that was to leave a handle for @buf in @kernel. */
 static struct buddypool_buf *wrap_or_fail(int err, struct buddypool_buf *buf,
@@ -23,6 +24,39 @@ static struct buddypool_buf *wrap_or_fail(int err, struct buddypool_buf *buf,
 	buf->pool = pool;
 	buf->kernel = *kernel;
 	return buf;
+}
+
+/* Under VFIO, maps new buffers in the IOMMU; or else frees them all, and leaves NULLs. */
+static int map_for_vfio(struct buddypool_buf **bufs, size_t count)
+{
+	int err = 0;
+
+	for (size_t i = 0; i < count && !err; i++)
+		err = is_movable(bufs[i]) ? 0 : buddypool__vfio_map(bufs[i]);
+	if (err) {
+		buddypool_free_many(bufs, count);
+		memset(bufs, 0, count * sizeof(struct buddypool_buf *));
+	}
+	return err;
+}
+
+/* The same for one buffer. If @request has just had it kept, a failure forgets it. */
+__attribute__((__noinline__)) static struct buddypool_buf *
+map_one_for_vfio(struct buddypool_buf *buf, const struct buddypool_ioc_alloc *request)
+{
+	struct buddypool *pool = buf->pool;
+	int err = map_for_vfio(&buf, 1);
+
+	if (err && request && request->flags & BUDDYPOOL_IOC_ALLOC_KEEP)
+		buddypool_forget(pool, request->name);
+	return err ? fail(err) : buf;
+}
+
+/* Ends a call that gives one buffer, or NULL. */
+static struct buddypool_buf *hand_over(struct buddypool_buf *buf,
+				       const struct buddypool_ioc_alloc *request)
+{
+	return buf && buf->pool->vfio ? map_one_for_vfio(buf, request) : buf;
 }
 
 uint64_t buddypool__deadline(struct buddypool *pool, uint64_t ns)
@@ -78,7 +112,7 @@ static struct buddypool_buf *alloc_one(struct buddypool *pool, size_t size,
 		err = buddypool__call_for_room(pool, BUDDYPOOL_IOC_ALLOC, &arg);
 	if (err)
 		buddypool__note_failure(pool, size, arg.align, &arg.out_failure, err);
-	return wrap_or_fail(err, buf, pool, &arg.out_buffer);
+	return hand_over(wrap_or_fail(err, buf, pool, &arg.out_buffer), &arg);
 }
 
 struct buddypool_buf *buddypool_alloc(struct buddypool *pool, size_t size,
@@ -95,7 +129,8 @@ struct buddypool_buf *buddypool__alloc_recyclable(struct buddypool *pool, size_t
 
 	opts.size = sizeof(opts);
 	buf = alloc_one(pool, size, &opts, BUDDYPOOL_IOC_ALLOC_RECYCLABLE);
-	err = buf ? buddypool__map_state(buf) : 0;
+	/* With no state it is never idle, so the pool never takes what an IOMMU has. */
+	err = buf && !pool->vfio ? buddypool__map_state(buf) : 0;
 	if (!err)
 		return buf;
 	buddypool_free(buf);
@@ -137,7 +172,7 @@ int buddypool_alloc_many(struct buddypool *pool, const size_t *sizes, size_t cou
 		bufs[i] = wrap_or_fail(err, bufs[i], pool, &items[i].out_buffer);
 	}
 	free(items);
-	return err;
+	return !err && pool->vfio ? map_for_vfio(bufs, count) : err;
 }
 
 struct buddypool_buf *buddypool_import(struct buddypool *pool, int fd)
@@ -146,7 +181,7 @@ struct buddypool_buf *buddypool_import(struct buddypool *pool, int fd)
 	struct buddypool_buf *buf = calloc(1, sizeof(*buf));
 	int err = buf ? call(pool->fd, BUDDYPOOL_IOC_IMPORT, &arg) : -ENOMEM;
 
-	return wrap_or_fail(err, buf, pool, &arg.out_buffer);
+	return hand_over(wrap_or_fail(err, buf, pool, &arg.out_buffer), NULL);
 }
 
 /* A module before 1.2 keeps nothing. */
@@ -166,7 +201,7 @@ struct buddypool_buf *buddypool_find(struct buddypool *pool, const char *name)
 	struct buddypool_buf *buf = calloc(1, sizeof(*buf));
 	int err = buf ? call_by_name(pool, BUDDYPOOL_IOC_FIND, &arg, arg.name, name) : -ENOMEM;
 
-	return wrap_or_fail(err, buf, pool, &arg.out_buffer);
+	return hand_over(wrap_or_fail(err, buf, pool, &arg.out_buffer), NULL);
 }
 
 int buddypool_forget(struct buddypool *pool, const char *name)

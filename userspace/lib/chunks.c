@@ -6,6 +6,7 @@
 #include "chunks.h"
 #include "idle.h"
 #include "poison.h"
+#include "vfio.h"
 
 /* Emptied chunks that are kept for reuse, while the pool has room to spare. */
 #define SPARE_CHUNKS 4
@@ -43,6 +44,8 @@ int buddypool__chunks_init(struct chunks *chunks, struct buddypool *pool, size_t
 /* The heap would keep the address, and so hide a leak of the next object to get it. */
 static void free_buffer(struct buddypool_buf *buf)
 {
+	if (buf && buf->pool->vfio)
+		buddypool__vfio_unmap(buf);
 	if (buf)
 		explicit_bzero(&buf->kernel.addr, sizeof(buf->kernel.addr));
 	buddypool_free(buf);

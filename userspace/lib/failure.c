@@ -13,7 +13,7 @@
 #define DETAIL_SIZE (BUDDYPOOL_IOC_CGROUP_SIZE + 128)
 
 static __thread struct buddypool_failure last;
-static __thread bool last_was_growth;
+static __thread bool last_was_growth, last_was_vfio;
 /* A reason in words, or empty. It is on the heap, since dlopen() has little room for our TLS. */
 static pthread_key_t detail_key;
 static bool has_detail_key;
@@ -65,6 +65,7 @@ static void note(const struct buddypool *pool, uint64_t resized, uint64_t length
 	int saved_errno = errno;
 
 	last_was_growth = resized;
+	last_was_vfio = false;
 	last = (struct buddypool_failure){
 		.requested = length,
 		.align = align,
@@ -76,7 +77,7 @@ static void note(const struct buddypool *pool, uint64_t resized, uint64_t length
 	};
 	if (detail())
 		*detail() = '\0';
-	if (last.obstacles & BUDDYPOOL_OBSTACLE_CGROUP_LIMIT)
+	if (pool && last.obstacles & BUDDYPOOL_OBSTACLE_CGROUP_LIMIT)
 		note_cgroup(pool, resized);
 	errno = saved_errno;
 }
@@ -91,6 +92,15 @@ void buddypool__note_failed_resize(const struct buddypool_buf *buf, uint64_t len
 				   const struct buddypool_ioc_failure *failure, int err)
 {
 	note(buf->pool, buf->kernel.handle, length, 0, failure, err);
+}
+
+int buddypool__note_vfio_failure(uint64_t length, int err, const char *why)
+{
+	note(NULL, 0, length, 0, &(struct buddypool_ioc_failure){ 0 }, err);
+	last_was_vfio = true;
+	if (why)
+		set_detail("%s", why);
+	return err;
 }
 
 int buddypool_last_failure(struct buddypool_failure *failure)
@@ -156,7 +166,12 @@ char *buddypool_explain(char *text, size_t size)
 		snprintf(state, sizeof(state),
 			 "; %" PRIu64 " bytes are free, and the largest run is %" PRIu64,
 			 last.free_bytes, last.largest_free);
-	if (last.error)
+	if (last_was_vfio && last.requested)
+		snprintf(text, size, "cannot map %" PRIu64 " bytes for VFIO: %s", last.requested,
+			 reason());
+	else if (last_was_vfio)
+		snprintf(text, size, "cannot use VFIO: %s", reason());
+	else if (last.error)
 		snprintf(text, size, "cannot allocate %" PRIu64 " bytes%s: %s%s%s%s",
 			 last.requested, last.error == ETIMEDOUT ? " in time" : "", reason(), state,
 			 obstacles(), why_not_evicted());

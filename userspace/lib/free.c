@@ -4,6 +4,7 @@
 
 #include "idle.h"
 #include "internal.h"
+#include "vfio.h"
 
 #define FREE_BATCH 256
 
@@ -45,6 +46,8 @@ void buddypool_free_many(struct buddypool_buf *const *bufs, size_t count)
 		}
 		pool = bufs[i]->pool;
 		handles[pending++] = bufs[i]->kernel.handle;
+		if (pool->vfio)
+			buddypool__vfio_unmap(bufs[i]);
 		buddypool_unmap(bufs[i]);
 		buddypool__unmap_state(bufs[i]);
 		free(bufs[i]);

@@ -5,6 +5,7 @@
 #include "alloc.h"
 #include "failure.h"
 #include "internal.h"
+#include "vfio.h"
 
 static uint64_t own_holds(uint64_t holds, uint64_t pid)
 {
@@ -25,6 +26,45 @@ static bool count_holds(struct buddypool_buf *buf, int change)
 	return true;
 }
 
+/* Under VFIO, the IOMMU has a movable buffer from its first hold to its last release. */
+static int add_hold(struct buddypool_buf *buf, uint64_t addr)
+{
+	int err;
+
+	atomic_store(&buf->held_addr, addr);
+	if (!buf->pool->vfio || !is_movable(buf)) {
+		count_holds(buf, 1);
+		return 0;
+	}
+	buddypool__vfio_lock();
+	err = buddypool__vfio_map_locked(buf);
+	if (!err)
+		count_holds(buf, 1);
+	buddypool__vfio_unlock();
+	return err;
+}
+
+static bool drop_hold(struct buddypool_buf *buf)
+{
+	bool had_one;
+
+	if (!buf->pool->vfio || !is_movable(buf))
+		return count_holds(buf, -1);
+	buddypool__vfio_lock();
+	had_one = count_holds(buf, -1);
+	if (!own_holds(atomic_load(&buf->holds), (uint64_t)getpid()))
+		buddypool__vfio_unmap_locked(buf);
+	buddypool__vfio_unlock();
+	return had_one;
+}
+
+static int call_release(struct buddypool_buf *buf)
+{
+	struct buddypool_ioc_release arg = { .size = sizeof(arg), .handle = buf->kernel.handle };
+
+	return call(buf->pool->fd, BUDDYPOOL_IOC_RELEASE, &arg);
+}
+
 int buddypool_hold_timeout(struct buddypool_buf *buf, uint64_t timeout_ns)
 {
 	struct buddypool_ioc_hold arg = {
@@ -39,9 +79,10 @@ int buddypool_hold_timeout(struct buddypool_buf *buf, uint64_t timeout_ns)
 		buddypool__note_failure(buf->pool, buddypool_size(buf), 0, &arg.out_failure, err);
 		return err;
 	}
-	atomic_store(&buf->held_addr, arg.out_addr);
-	count_holds(buf, 1);
-	return 0;
+	err = add_hold(buf, arg.out_addr);
+	if (err)
+		call_release(buf);
+	return err;
 }
 
 int buddypool_hold(struct buddypool_buf *buf)
@@ -51,12 +92,11 @@ int buddypool_hold(struct buddypool_buf *buf)
 
 int buddypool_release(struct buddypool_buf *buf)
 {
-	struct buddypool_ioc_release arg = { .size = sizeof(arg), .handle = buf->kernel.handle };
-	int err = count_holds(buf, -1) ? call(buf->pool->fd, BUDDYPOOL_IOC_RELEASE, &arg) : -EINVAL;
+	int err = drop_hold(buf) ? call_release(buf) : -EINVAL;
 
 	/* After any other failure, the kernel still has the hold. */
 	if (err && err != -EINVAL && err != -ENOENT)
-		count_holds(buf, 1);
+		add_hold(buf, atomic_load(&buf->held_addr));
 	return err;
 }
 
@@ -64,7 +104,7 @@ uint64_t buddypool_dma_addr(const struct buddypool_buf *buf)
 {
 	if (!buf)
 		return UINT64_MAX;
-	if (!(buf->kernel.flags & BUDDYPOOL_IOC_BUFFER_MOVABLE))
+	if (!is_movable(buf))
 		return buf->kernel.addr;
 	if (!own_holds(atomic_load(&buf->holds), (uint64_t)getpid()))
 		return UINT64_MAX;

@@ -8,6 +8,7 @@
 #include <stdbool.h>
 #include <string.h>
 #include <sys/ioctl.h>
+#include <sys/types.h>
 
 #include <buddypool.h>
 #include <linux/buddypool.h>
@@ -19,6 +20,8 @@
 struct buddypool {
 	int fd;
 	atomic_size_t refs; /* one until it is closed, and one for each buffer and arena */
+	struct container *vfio; /* or NULL */
+	bool pinnable; /* known only with @vfio */
 };
 
 /* A child of fork() inherits the count but not the holds, so the count says whose it is. */
@@ -35,9 +38,15 @@ struct buddypool_buf {
 	_Alignas(8) _Atomic uint64_t held_addr;
 	_Atomic uint32_t *state; /* shared with the kernel, if it is recyclable */
 	uint64_t recycler; /* the id of the one that it is from, or 0 */
+	pid_t mapped_by; /* the process that has it in the IOMMU, or 0; see vfio.c */
 	bool kept; /* it is in that, by @link; under its lock */
 	TAILQ_ENTRY(buddypool_buf) link;
 };
+
+static inline bool is_movable(const struct buddypool_buf *buf)
+{
+	return buf->kernel.flags & BUDDYPOOL_IOC_BUFFER_MOVABLE;
+}
 
 static inline int call(int fd, unsigned long cmd, void *arg)
 {

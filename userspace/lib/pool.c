@@ -7,6 +7,7 @@
 
 #include "internal.h"
 #include "sized.h"
+#include "vfio.h"
 
 struct buddypool *buddypool_open(const char *name)
 {
@@ -38,6 +39,8 @@ void buddypool_close(struct buddypool *pool)
 {
 	if (!pool || atomic_fetch_sub(&pool->refs, 1) != 1)
 		return;
+	if (pool->vfio)
+		buddypool__vfio_close(pool);
 	close(pool->fd);
 	free(pool);
 }

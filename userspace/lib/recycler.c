@@ -105,7 +105,7 @@ static void free_taken(struct buddypool_recycler *recycler)
 	pthread_mutex_lock(&recycler->lock);
 	for (buf = TAILQ_FIRST(&recycler->kept); buf; buf = next) {
 		next = TAILQ_NEXT(buf, link);
-		if (atomic_load(buf->state) == BUDDYPOOL_IOC_STATE_TAKEN)
+		if (buf->state && atomic_load(buf->state) == BUDDYPOOL_IOC_STATE_TAKEN)
 			buddypool_free(remove_kept(recycler, buf));
 	}
 	pthread_mutex_unlock(&recycler->lock);

@@ -1,0 +1,96 @@
+// SPDX-License-Identifier: MIT
+/* Whether a VFIO container suits a pool. An iommufd answers as one, for one of its IOASes. */
+#include <linux/vfio.h>
+
+#include "container.h"
+#include "failure.h"
+
+/* From <linux/iommufd.h>, which came with Linux 6.2. */
+#define IOMMU_IOAS_IOVA_RANGES _IO(VFIO_TYPE, 0x84)
+#define IOMMU_VFIO_IOAS _IO(VFIO_TYPE, 0x88)
+
+struct ioas_call {
+	uint32_t size;
+	uint32_t id;
+	uint16_t set; /* of IOMMU_VFIO_IOAS; the other call gets zeroes from here on */
+	uint16_t zeroes[11];
+};
+
+/* An iommufd cannot list its objects, but gives each the lowest number that is free. */
+#define MAX_IOAS_ID 1024
+
+static int refuse(int err, const char *why)
+{
+	return buddypool__note_vfio_failure(0, err, why);
+}
+
+/* Has the container's calls act on an iommufd's IOAS, if it has exactly one. */
+static bool choose_ioas(int fd)
+{
+	struct ioas_call choice = { .size = sizeof(choice), .set = 1 };
+	int found = 0;
+
+	for (uint32_t id = 1; id <= MAX_IOAS_ID; id++)
+		if (call(fd, IOMMU_IOAS_IOVA_RANGES,
+			 &(struct ioas_call){ .size = sizeof(choice), .id = id }) == -EMSGSIZE)
+			choice.id = found++ ? 0 : id;
+	return !call(fd, IOMMU_VFIO_IOAS, &choice);
+}
+
+/* An IOMMU that tells no ranges is left to refuse each mapping. Capabilities may be unaligned. */
+static bool covers(const struct vfio_iommu_type1_info *info, const struct buddypool_info *pool)
+{
+	struct vfio_iommu_type1_info_cap_iova_range cap = { .header.next = info->cap_offset };
+	const char *at;
+
+	do {
+		if (!cap.header.next)
+			return true;
+		at = (const char *)info + cap.header.next;
+		memcpy(&cap.header, at, sizeof(cap.header));
+	} while (cap.header.id != VFIO_IOMMU_TYPE1_INFO_CAP_IOVA_RANGE);
+
+	memcpy(&cap, at, sizeof(cap));
+	for (uint32_t i = 0; i < cap.nr_iovas; i++) {
+		struct vfio_iova_range range;
+
+		memcpy(&range, at + sizeof(cap) + i * sizeof(range), sizeof(range));
+		if (range.start <= pool->dma_addr && pool->dma_addr <= range.end &&
+		    pool->total_bytes - 1 <= range.end - pool->dma_addr)
+			return true;
+	}
+	return false;
+}
+
+int buddypool__check_container(int fd, const struct buddypool_info *pool)
+{
+	struct {
+		struct vfio_iommu_type1_info info;
+		char capabilities[4096];
+	} iommu = { .info.argsz = sizeof(iommu) };
+	struct ioas_call ioas = { .size = sizeof(ioas) };
+	int err = call(fd, VFIO_GET_API_VERSION, NULL);
+
+	if (err)
+		return refuse(err == -EBADF ? err : -ENOTTY,
+			      "the descriptor is neither a container nor an iommufd");
+
+	err = call(fd, IOMMU_VFIO_IOAS, &ioas);
+	if ((!err || err == -ENODEV) && !(pool->features & BUDDYPOOL_PINNABLE))
+		return refuse(-EOPNOTSUPP, "an iommufd takes only a pool that can be pinned");
+	if (err == -ENODEV && !choose_ioas(fd))
+		return refuse(err, "the iommufd has no IOAS, or several; attach the device to one, "
+				   "and choose it with IOMMU_VFIO_IOAS");
+
+	err = call(fd, VFIO_IOMMU_GET_INFO, &iommu);
+	if (err)
+		return refuse(-ENODEV, err == -ENOTTY ?
+					       "in no-IOMMU mode there is nothing to map" :
+					       "the container has no IOMMU; call VFIO_SET_IOMMU");
+	if (!(iommu.info.iova_pgsizes & (2 * pool->page_size - 1)))
+		return refuse(-EOPNOTSUPP, "the IOMMU's smallest page is larger than the pool's");
+	if (!covers(&iommu.info, pool))
+		return refuse(-ERANGE, "the IOMMU reserves or cannot reach some of the pool's "
+				       "addresses; place the pool with limit= or base=");
+	return 0;
+}
