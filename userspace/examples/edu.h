@@ -9,19 +9,45 @@
 
 #define EDU_COPY_SIZE 2048
 
-/* @bar is a mapping of the first page of its BAR 0. */
-static inline bool edu_transfer(volatile void *bar, uint64_t addr, bool to_ram)
+enum edu_command {
+	EDU_RUN = 1,
+	EDU_TO_RAM = 2,
+	EDU_INTERRUPT = 4, /* when the transfer is done */
+};
+
+/* @bar is a mapping of the first page of its BAR 0. @offset is a place in its own 4 KiB. */
+static inline void edu_start(volatile void *bar, uint64_t addr, uint32_t offset, uint32_t size,
+			     unsigned int command)
 {
 	volatile uint64_t *dma = (volatile uint64_t *)bar + 0x80 / 8;
-	const uint64_t scratch = 0x40000, run = 1;
+	const uint64_t own = 0x40000 + offset;
 
-	dma[0] = to_ram ? scratch : addr;
-	dma[1] = to_ram ? addr : scratch;
-	dma[2] = EDU_COPY_SIZE;
-	dma[3] = run | (to_ram ? 2 : 0);
-	for (int waited = 0; (dma[3] & run) && waited < 1000; waited++)
+	__sync_synchronize(); /* the device must see what the CPU has written */
+	dma[0] = command & EDU_TO_RAM ? own : addr;
+	dma[1] = command & EDU_TO_RAM ? addr : own;
+	dma[2] = size;
+	dma[3] = EDU_RUN | command;
+}
+
+/* Waits until no transfer is under way. */
+static inline bool edu_wait(volatile void *bar)
+{
+	volatile uint64_t *command = (volatile uint64_t *)bar + 0x98 / 8;
+
+	for (int waited = 0; (*command & EDU_RUN) && waited < 1000; waited++)
 		usleep(10000);
-	return !(dma[3] & run);
+	return !(*command & EDU_RUN);
+}
+
+static inline void edu_acknowledge(volatile void *bar)
+{
+	((volatile uint32_t *)bar)[0x64 / 4] = UINT32_MAX;
+}
+
+static inline bool edu_transfer(volatile void *bar, uint64_t addr, bool to_ram)
+{
+	edu_start(bar, addr, 0, EDU_COPY_SIZE, to_ram ? EDU_TO_RAM : 0);
+	return edu_wait(bar);
 }
 
 static inline bool edu_copy(volatile void *bar, uint64_t from, uint64_t to)
