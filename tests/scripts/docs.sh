@@ -47,7 +47,7 @@ install_source() {
 	block library.sh
 	block python-installing-2.sh
 	check README-use-it.c user 'sed 1d userspace/examples/hello.c | diff - /blocks/README-use-it.c'
-	for file in /blocks/library*.c /blocks/devices-cache-sync.c; do
+	for file in /blocks/library*.c /blocks/drivers-*.c /blocks/devices-cache-sync.c; do
 		check "${file##*/}" cc -c -o /dev/null -Wall -Werror -Wno-unused-variable "$file"
 	done
 	check devices-the-api-for-drivers.c user 'mkdir ~/driver && echo obj-m = driver.o >~/driver/Kbuild &&
