@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: MIT
 /* What buddyctl doctor says of allocating, beside what the pool then does. */
+#include "cgroups.h"
 #include "moving.h"
 #include "shell.h"
 
@@ -111,6 +112,30 @@ TEST(buddyctl, the_doctor_knows_the_limits_of_a_user)
 	trial_expected = true;
 	check_finding_as_nobody(0, "3M", "allocates");
 	check_finding_as_nobody(3, "4M", "alloc_fails");
+}
+
+TEST(buddyctl, the_doctor_knows_the_limit_of_a_cgroup)
+{
+	const char *group = group_new(TOP_GROUP);
+	struct buddypool *pool = start_library("size=64M cgroup_limit=memory.max");
+
+	group_set(group, "memory.max", "32M");
+	group_join(group);
+	filled(pool, MIB(1), 0, 1);
+	check_finding(0, "31M", "allocates");
+	check_finding(3, "31745K", "cgroup_limit");
+	check_finding_as_nobody(3, "32M", "cgroup_limit");
+	CHECK_HAS(shell(3, "buddyctl doctor --size 32M"), ", which has 1 MiB of 32 MiB\n");
+	CHECK_NULL(buddypool_alloc(pool, MIB(32), NULL), EDQUOT);
+	CHECK_HAS(shell(0, "buddyctl doctor"), "names a cgroup, raise its memory.max\n");
+
+	CHECK_EQ(write_text(SYSFS "cgroup_limit", "4M"), 0);
+	CHECK_HAS(shell(0, "buddyctl doctor"), "names a cgroup, raise cgroup_limit in sysfs\n");
+	leave_idle(pool, 1, MIB(2), 2);
+	check_finding(0, "1M", "allocates");
+	check_finding(0, "3M", "needs_room");
+	check_finding(3, "3073K", "cgroup_limit");
+	filled(pool, MIB(3), 0, 3);
 }
 
 TEST(buddyctl, the_doctor_sees_that_a_device_is_gone)

@@ -9,6 +9,7 @@
 #include <sys/stat.h>
 #include <sys/xattr.h>
 
+#include "cgroups.h"
 #include "kernel.h"
 #include "moving.h"
 #include "shell.h"
@@ -74,6 +75,35 @@ TEST(switching, apply_makes_the_pools_match_their_files)
 	CHECK(has_pool("cam") && has_pool("pool0"));
 }
 
+TEST(switching, a_cgroup_limit_changes_while_the_pool_is_in_use)
+{
+	group_new(TOP_GROUP);
+	set_up_etc();
+	load("size=0");
+	describe("pool0", "size=8M\\ncgroup_limit=2M");
+	shell(0, "buddyctl apply");
+	alloc(open_pool(), MIB(1));
+	CHECK_HAS(shell(0, "buddyctl status --json | xargs"),
+		  "cgroup_limit: 2097152, cgroup_limit_kind: size,");
+	CHECK_HAS(shell(0, "buddyctl status | xargs"), "Cgroup limit (0: none) 2 MiB");
+
+	describe("pool0", "size=8M\\ncgroup_limit=Memory.Max");
+	CHECK_HAS(shell(0, "buddyctl apply; buddyctl status --json | xargs"),
+		  "cgroup_limit: 0, cgroup_limit_kind: memory.max,");
+	CHECK_HAS(shell(0, "buddyctl status | xargs"), "Cgroup limit (0: none) memory.max");
+
+	describe("pool0", "size=8M");
+	CHECK_HAS(shell(0, "buddyctl apply; buddyctl status --json | xargs"),
+		  "cgroup_limit: 0, cgroup_limit_kind: none,");
+
+	shell(0,
+	      "buddyctl create a 4M --cgroup-limit 1M; buddyctl create b 4M --cgroup-limit memory.max");
+	CHECK(setting_is("a", "cgroup_limit", "1048576") &&
+	      setting_is("b", "cgroup_limit", "memory.max"));
+	CHECK_HAS(shell(2, "buddyctl create c 4M --cgroup-limit max"),
+		  "write memory.max or a size");
+}
+
 TEST(switching, a_pool_waits_for_its_devices_driver)
 {
 	set_up_etc();
@@ -81,8 +111,9 @@ TEST(switching, a_pool_waits_for_its_devices_driver)
 	describe("late", "size=4M\\ndevice=00:10.0\\nclaim=0");
 	describe("other", "size=4M");
 	CHECK_HAS(shell(0, "buddyctl apply --device " EDU), "late: waits for the driver of " EDU);
+	CHECK_HAS(shell(0, "buddyctl apply --device 00:11.0"), "no file has device=" NVME);
 	CHECK_EQ(insmod("/buddypool_edu.ko", ""), 0);
-	shell(0, "buddyctl apply --device " EDU);
+	CHECK_HAS(shell(0, "buddyctl apply --device 00:10.0"), "late: created");
 	CHECK(setting_is("late", "dma_device", EDU) && !has_pool("other"));
 }
 

@@ -169,6 +169,10 @@ static void write_poolfile(FILE *file, const struct poolfile *poolfile)
 		fprintf(file, "node=%llu\n", s->node);
 	if (s->flags & BUDDYPOOL_FROM_CMA)
 		fputs("source=cma\n", file);
+	if (poolfile->cgroup_limit == BUDDYPOOL_MEMORY_MAX)
+		fputs("cgroup_limit=memory.max\n", file);
+	else
+		fprintf(file, "cgroup_limit=%llu\n", poolfile->cgroup_limit);
 	if (poolfile->has_resident)
 		fprintf(file, "resident=%llu\n", poolfile->resident);
 	if (poolfile->has_mode)
@@ -197,6 +201,7 @@ bool check_poolfile(const void *data, size_t size)
 	CHECK(got.mode == again.mode && got.user_limit == again.user_limit &&
 	      !strcmp(got.group, again.group));
 	CHECK(got.has_resident == again.has_resident && got.resident == again.resident);
+	CHECK(got.cgroup_limit == again.cgroup_limit);
 	free(text);
 	return true;
 }

@@ -144,6 +144,9 @@ static void type_poolfile(FILE *file, const struct poolfile *poolfile)
 	type_setting(file, "floor", NULL, s->floor);
 	type_setting(file, "limit", NULL, s->limit);
 	type_setting(file, PICK("user_limit", "user-limit"), NULL, poolfile->user_limit);
+	type_setting(file, PICK("cgroup_limit", "cgroup-limit"),
+		     poolfile->cgroup_limit == BUDDYPOOL_MEMORY_MAX ? "memory.max" : NULL,
+		     poolfile->cgroup_limit);
 	type_setting(file, "policy", s->policy ? "classic" : "exact", 0);
 	type_setting(file, "cache", caches[s->cache], 0);
 	type_setting(file, "heaps", s->heaps, 0);
@@ -186,6 +189,7 @@ TEST(parsers, a_typed_pool_file_means_what_was_typed)
 		snprintf(s->device, sizeof(s->device), "%s", PICK("0000:ab:00.0", "soc:FPGA@0"));
 		snprintf(s->heaps, sizeof(s->heaps), "%s", PICK("none", "linux,cma:frames"));
 		snprintf(typed.group, sizeof(typed.group), "%s", PICK("video", "Lab-2"));
+		typed.cgroup_limit = below(2) ? BUDDYPOOL_MEMORY_MAX : below(GIB(8));
 		type_poolfile(file, &typed);
 		fclose(file);
 		CHECK(check_poolfile(text, size));
@@ -194,6 +198,7 @@ TEST(parsers, a_typed_pool_file_means_what_was_typed)
 		CHECK(poolfile_read(&got, file, "pool"));
 		CHECK(!memcmp(&got.settings, s, sizeof(*s)) && !strcmp(got.group, typed.group));
 		CHECK(got.mode == typed.mode && got.user_limit == typed.user_limit);
+		CHECK(got.cgroup_limit == typed.cgroup_limit);
 		fclose(file);
 	}
 }

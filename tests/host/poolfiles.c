@@ -60,6 +60,19 @@ TEST(poolfiles, and_that_of_a_pool_that_lends)
 	CHECK(!got.has_resident && !(got.settings.flags & BUDDYPOOL_FROM_CMA));
 }
 
+TEST(poolfiles, and_that_of_a_pool_for_cgroups)
+{
+	FILE *file = popen("cat \"$TOP/tests/pools/cgroups.conf\"", "r");
+	struct poolfile got;
+
+	if (!poolfile_read(&got, file, "cgroups"))
+		FAIL("%s", got.error);
+	CHECK_EQ(pclose(file), 0);
+	CHECK(got.cgroup_limit == BUDDYPOOL_MEMORY_MAX);
+	CHECK_EQ(read_through("sed '$aCgroup-Limit = 32 MiB'").cgroup_limit, MIB(32));
+	CHECK_EQ(read_through("cat").cgroup_limit, 0);
+}
+
 TEST(poolfiles, typed_files_read_as_clean_ones)
 {
 	static const char *const filters[] = {
@@ -119,6 +132,8 @@ TEST(poolfiles, a_mistake_names_its_file_line_and_cause)
 	check_mistake("size=4M\\npolicy=fast", "a.conf:2: policy must be one of 'exact classic'");
 	check_mistake("size=4M\\nsource=1", "a.conf:2: source must be one of 'ram cma'");
 	check_mistake("size=4M\\nresident=half", "a.conf:2: resident must be a whole number");
+	check_mistake("cgroup_limit=max", "a.conf:1: cgroup_limit must be memory.max or a size");
+	check_mistake("cgroup_limit=0xffffffffffffffff", "a.conf:1: cgroup_limit must be");
 	check_mistake("size=4M\\ngroup=nonesuch", "a.conf:2: no group is called nonesuch");
 	check_mistake("size=4M\\nheaps=a b", "a.conf:2: heaps must be one word");
 	check_mistake("size=4M\\nheaps=a:%064d",

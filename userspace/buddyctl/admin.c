@@ -3,11 +3,23 @@
 #include <buddypool.h>
 
 #include "admin.h"
+#include "kept.h"
+#include "poolfile.h"
 #include "pools.h"
 
 static const char *hint(int error)
 {
 	return error == -EACCES || error == -EPERM ? "; this needs root" : "";
+}
+
+static u64 cgroup_limit(const char *text)
+{
+	u64 limit = 0;
+
+	if (text && !poolfile_parse_cgroup_limit(text, &limit))
+		errx(EXIT_USAGE, "bad cgroup-limit '%s'; write memory.max or a size, such as 64M",
+		     text);
+	return limit;
 }
 
 int cmd_create(const struct cli *cli)
@@ -30,6 +42,7 @@ int cmd_create(const struct cli *cli)
 		.floor = cli_size(cli, OPT_FLOOR, 0),
 		.dma_bits = (uint64_t)cli_number(cli, OPT_DMA_BITS, 0),
 		.resident = cli_size(cli, OPT_RESIDENT, 0),
+		.cgroup_limit = cgroup_limit(cli->options[OPT_CGROUP_LIMIT]),
 	};
 	u64 size = cli_parse_size("size", cli->operands[1]);
 	char why[256];
@@ -37,6 +50,8 @@ int cmd_create(const struct cli *cli)
 
 	pools_need_module();
 	error = buddypool_create(cli->operands[0], size, &opts, why, sizeof(why));
+	if (error == -E2BIG && opts.cgroup_limit)
+		errx(EXIT_FAILURE, "%s: " MODULE_TOO_OLD, cli->operands[0]);
 	if (error)
 		errx(EXIT_FAILURE, "%s: %s%s", cli->operands[0], why, hint(error));
 	return 0;
@@ -48,9 +63,11 @@ int cmd_destroy(const struct cli *cli)
 	const char *name = text_at(pool, "name");
 	int error = buddypool_destroy(name);
 
-	if (error == -EBUSY)
-		errx(EXIT_FAILURE, "%s is open or has buffers; see 'buddyctl buffers %s'", name,
-		     name);
+	if (error == -EBUSY) {
+		warnx("%s is open or has buffers; see 'buddyctl buffers %s'", name, name);
+		kept_warn(name);
+		return EXIT_FAILURE;
+	}
 	if (error)
 		errx(EXIT_FAILURE, "%s: %s%s", name, strerror(-error), hint(error));
 	if (number_at(pool, "stuck"))

@@ -9,6 +9,7 @@
 
 #include "access.h"
 #include "apply.h"
+#include "kept.h"
 #include "pools.h"
 
 #define SUFFIX ".conf"
@@ -86,9 +87,13 @@ static int create(const char *name, const struct poolfile *poolfile, char why[25
 		.dma_bits = settings->dma_bits,
 		.heaps = settings->heaps,
 		.resident = poolfile->resident,
+		.cgroup_limit = poolfile->cgroup_limit,
 	};
+	int error = buddypool_create(name, settings->size, &opts, why, 256);
 
-	return buddypool_create(name, settings->size, &opts, why, 256);
+	if (error == -E2BIG && opts.cgroup_limit)
+		snprintf(why, 256, MODULE_TOO_OLD);
+	return error;
 }
 
 static void tell(const struct job *job, const char *done, const char *would)
@@ -103,14 +108,22 @@ static u64 read_stat(const struct job *job, const char *file)
 }
 
 /* Leaves the cause of a failure in errno. */
-static bool write_stat(const struct job *job, const char *name, u64 value)
+static bool write_word(const struct job *job, const char *name, const char *word)
 {
 	char path[PATH_MAX];
 	FILE *file;
 
 	snprintf(path, sizeof(path), CLASS_DIR "/%s/%s", job->name, name);
 	file = fopen(path, "we");
-	return file && !((fprintf(file, "%llu\n", value) < 0) | fclose(file));
+	return file && !((fprintf(file, "%s\n", word) < 0) | fclose(file));
+}
+
+static bool write_stat(const struct job *job, const char *name, u64 value)
+{
+	char word[24];
+
+	snprintf(word, sizeof(word), "%llu", value);
+	return write_word(job, name, word);
 }
 
 static bool set_resident(const struct job *job, u64 bytes)
@@ -150,6 +163,23 @@ static bool apply_resident(const struct job *job)
 	return set_resident(job, read_stat(job, "size"));
 }
 
+static bool apply_cgroup_limit(const struct job *job)
+{
+	u64 limit = job->wanted.cgroup_limit;
+
+	if (!read_line(CLASS_DIR "/%s/cgroup_limit", job->name)) {
+		if (limit)
+			warnx("%s: " MODULE_TOO_OLD, job->path);
+		return !limit;
+	}
+	if (limit == BUDDYPOOL_MEMORY_MAX ? write_word(job, "cgroup_limit", "memory.max") :
+					    write_stat(job, "cgroup_limit", limit))
+		return true;
+	warnx("%s: cannot set cgroup_limit: %s", job->path,
+	      errno == EOPNOTSUPP ? "this kernel lacks the cgroups for it" : strerror(errno));
+	return false;
+}
+
 /* Sets what can change while the pool is in use. */
 static bool finish(const struct job *job)
 {
@@ -161,7 +191,8 @@ static bool finish(const struct job *job)
 		warn(CLASS_DIR "/%s/user_limit", job->name);
 		return false;
 	}
-	ok = apply_resident(job);
+	ok = apply_cgroup_limit(job);
+	ok &= apply_resident(job);
 	return access_set(job->name, &job->wanted) && ok;
 }
 
@@ -197,6 +228,8 @@ static bool replace(const struct job *job, const struct poolfile *old)
 	if (error) {
 		warnx("%s: the pool differs from the file, and stays as it is: %s", job->path,
 		      error == -EBUSY ? "it is in use; see 'buddyctl buffers'" : strerror(-error));
+		if (error == -EBUSY)
+			kept_warn(job->name);
 		finish(job);
 		return false;
 	}
@@ -245,8 +278,8 @@ int cmd_apply(const struct cli *cli)
 {
 	const char *only = cli->options[OPT_DEVICE];
 	struct job job = { .dry_run = cli->options[OPT_DRY_RUN] };
-	char pattern[PATH_MAX];
-	bool ok = true;
+	char pattern[PATH_MAX], device[sizeof(job.wanted.settings.device)] = "";
+	bool ok = true, any = false;
 	glob_t files;
 
 	snprintf(pattern, sizeof(pattern), "%s/*" SUFFIX, lock_folder(cli));
@@ -254,17 +287,27 @@ int cmd_apply(const struct cli *cli)
 		return 0;
 	if (!job.dry_run)
 		pools_need_module();
+	if (only && strlen(only) < sizeof(device)) {
+		snprintf(device, sizeof(device), "%s", only);
+		respell(device);
+		only = device;
+	}
 
 	for (char **path = files.gl_pathv; *path; path++) {
 		job.path = *path;
 		snprintf(job.name, sizeof(job.name), "%.*s",
 			 (int)(strlen(file_name(*path)) - strlen(SUFFIX)), file_name(*path));
-		if (!read_file(job.path, job.name, &job.wanted))
+		if (!read_file(job.path, job.name, &job.wanted)) {
 			ok = false;
-		else if (!only || (!strcmp(only, job.wanted.settings.device) &&
-				   job.wanted.settings.flags & BUDDYPOOL_NO_CLAIM))
+		} else if (!only || (!strcmp(only, job.wanted.settings.device) &&
+				     job.wanted.settings.flags & BUDDYPOOL_NO_CLAIM)) {
 			ok &= apply_file(&job);
+			any = true;
+		}
 	}
+	/* It is no failure, since udev asks about every device. */
+	if (only && !any)
+		printf("no file has device=%s and claim=0\n", only);
 	globfree(&files);
 	return ok ? 0 : EXIT_FAILURE;
 }

@@ -7,6 +7,7 @@
 
 enum option_id {
 	OPT_JSON,
+	OPT_PROMETHEUS,
 	OPT_SVG,
 	OPT_SIZE,
 	OPT_POLICY,
@@ -25,6 +26,7 @@ enum option_id {
 	OPT_CACHE,
 	OPT_SOURCE,
 	OPT_RESIDENT,
+	OPT_CGROUP_LIMIT,
 	OPT_DELAY,
 	OPT_COUNT,
 	OPT_OUTPUT,

@@ -11,6 +11,10 @@ _buddyctl() {
 		words="exact classic"
 	elif [[ $prev == --cache ]]; then
 		words="wb wc uc"
+	elif [[ $prev == --cgroup-limit ]]; then
+		words=memory.max
+	elif [[ $prev == --user ]]; then
+		words=$(compgen -u)
 	elif [[ $prev == --device ]]; then
 		words=$(command ls /sys/bus/pci/devices 2>/dev/null)
 	elif [[ $cur == -* ]]; then

@@ -151,10 +151,34 @@ static struct buddypool *check_opening(const char *name)
 	return pool;
 }
 
+/* One counter has the refusals of every limit. */
+static void check_quota(const json_t *pool, json_int_t count)
+{
+	json_int_t limit = number_at(pool, "user_limit"), size = number_at(pool, "cgroup_limit");
+	bool follows = pool_follows_memory_max(pool);
+	char remedy[160];
+
+	if (!size && !follows && !exists("/sys/fs/cgroup/dmem.capacity")) {
+		find(NOTE, "failed_quota",
+		     limit ? "raise user_limit in sysfs" :
+			     "if a cgroup's limit refused them, the kernel's log says so",
+		     "allocations past the user limit, which is now %s: %lld",
+		     limit ? HUMAN(limit) : "lifted", count);
+		return;
+	}
+	snprintf(remedy, sizeof(remedy), "if the kernel's log names a cgroup, raise %s%s",
+		 follows ? "its memory.max" :
+		 size	 ? "cgroup_limit in sysfs" :
+			   "its dmem.max",
+		 limit ? "; if not, raise user_limit" : "");
+	find(NOTE, "failed_quota", remedy, "allocations past the limit of a cgroup or a user: %lld",
+	     count);
+}
+
 static void check_history(const json_t *pool)
 {
 	static const char plan[] = "size the pool with 'buddyctl record' and 'buddyctl plan'";
-	json_int_t count, limit = number_at(pool, "user_limit");
+	json_int_t count;
 
 	if ((count = number_at(pool, "failed_full")))
 		find(NOTE, "failed_full", plan, "allocations that found the pool full: %lld",
@@ -163,9 +187,7 @@ static void check_history(const json_t *pool)
 		find(NOTE, "failed_fragmented", plan,
 		     "allocations that found enough free, but not in one run: %lld", count);
 	if ((count = number_at(pool, "failed_quota")))
-		find(NOTE, "failed_quota", limit ? "raise user_limit in sysfs" : NULL,
-		     "allocations past the user limit, which is now %s: %lld",
-		     limit ? HUMAN(limit) : "lifted", count);
+		check_quota(pool, count);
 	if ((count = number_at(pool, "evictions_refused_cgroup")))
 		find(NOTE, "evictions_refused_cgroup",
 		     "raise memory.max and memory.high of the owners' cgroups, or give them swap",

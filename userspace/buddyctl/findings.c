@@ -19,7 +19,7 @@ void find(enum level level, const char *id, const char *remedy, const char *fmt,
 	va_end(args);
 	json_array_append_new(findings,
 			      must(json_pack("{ss ss so ss?}", "id", id, "level", names[level],
-					     "finding", safe_string(text), "remedy", remedy)));
+					     "finding", readable_string(text), "remedy", remedy)));
 	healthy &= level != PROBLEM;
 }
 

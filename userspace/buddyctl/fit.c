@@ -4,7 +4,9 @@
  * back, move or evict other programs' buffers.
  */
 #include <stdint.h>
+#include <sys/ioctl.h>
 #include <sys/mman.h>
+#include <unistd.h>
 
 #include "buffers.h"
 #include "findings.h"
@@ -88,6 +90,14 @@ static bool is_refused_for_quota(struct buddypool *opened, u64 size)
 	return !buf && errno == EDQUOT;
 }
 
+/* By how much @cost more would pass the limit of the caller's cgroup. An older module has none. */
+static u64 cgroup_excess(struct buddypool *opened, u64 cost, struct buddypool_ioc_cgroup_info *info)
+{
+	if (ioctl(buddypool_fd(opened), BUDDYPOOL_IOC_CGROUP_INFO, info))
+		return 0;
+	return max(info->out_used + cost, info->out_limit) - info->out_limit;
+}
+
 void fit_check(const json_t *pool, u64 size, uid_t user, struct buddypool *opened)
 {
 	u64 spare = number_at(pool, "free"), largest = number_at(pool, "largest_free");
@@ -96,6 +106,8 @@ void fit_check(const json_t *pool, u64 size, uid_t user, struct buddypool *opene
 	struct prospect prospect =
 		may_list(text_at(pool, "name")) ? from_list(pool, user) : from_statistics(pool);
 	bool unknown = limit && !prospect.listed, may_try = unknown && !yielding(pool);
+	struct buddypool_ioc_cgroup_info cgroup = { .size = sizeof(cgroup) };
+	u64 excess;
 
 	if (size > largest &&
 	    (!yielding(pool) || cost > prospect.spare || cost > prospect.stretch)) {
@@ -107,9 +119,18 @@ void fit_check(const json_t *pool, u64 size, uid_t user, struct buddypool *opene
 	if (!opened)
 		return;
 
+	/* Another user's programs are not in our cgroup. */
+	excess = user == geteuid() ? cgroup_excess(opened, cost, &cgroup) : 0;
 	if (!strcmp(text_at(pool, "addresses"), "none"))
 		find(PROBLEM, "device_gone", "destroy the pool, and create it again",
 		     "the pool's device is gone");
+	else if (excess > min((u64)number_at(pool, "idle"), (u64)cgroup.out_used))
+		find(PROBLEM, "cgroup_limit",
+		     pool_follows_memory_max(pool) ?
+			     "free some of its buffers, or raise its memory.max" :
+			     "free some of its buffers, or raise cgroup_limit in sysfs",
+		     "a buffer of %s would pass the limit of the cgroup %s, which has %s of %s",
+		     HUMAN(size), cgroup.out_path, HUMAN(cgroup.out_used), HUMAN(cgroup.out_limit));
 	else if ((limit && prospect.charged + cost > limit) ||
 		 (may_try && is_refused_for_quota(opened, size)))
 		find(PROBLEM, "alloc_fails",
@@ -119,6 +140,10 @@ void fit_check(const json_t *pool, u64 size, uid_t user, struct buddypool *opene
 	else if (!has_address_space(size))
 		find(PROBLEM, "map_fails", "raise the limit on address space",
 		     "a buffer cannot be mapped: %m");
+	else if (excess)
+		find(NOTE, "needs_room", NULL,
+		     "a buffer of %s fits only if the pool can take back %s from the cgroup %s",
+		     HUMAN(size), HUMAN(excess), cgroup.out_path);
 	else if (size > largest)
 		find(NOTE, "needs_room", NULL,
 		     "a buffer of %s fits only if the pool can take back, move or evict others%s",

@@ -6,6 +6,7 @@
 #include "apply.h"
 #include "cli.h"
 #include "doctor.h"
+#include "kept.h"
 #include "map.h"
 #include "output.h"
 #include "plan/plan.h"
@@ -20,7 +21,8 @@ static const struct command {
 	const char *help, *example;
 } commands[] = {
 	{ "list", "", 0, 0, cmd_list, BIT(OPT_JSON), "list the pools", "" },
-	{ "status", "[POOL]", 0, 1, cmd_status, BIT(OPT_JSON), "show all about a pool", "--json" },
+	{ "status", "[POOL]", 0, 1, cmd_status, BIT(OPT_JSON) | BIT(OPT_PROMETHEUS),
+	  "show all about a pool", "--json" },
 	{ "buffers", "[POOL]", 0, 1, cmd_buffers, BIT(OPT_JSON), "show who holds the memory", "" },
 	{ "map", "[POOL]", 0, 1, cmd_map, BIT(OPT_JSON) | BIT(OPT_SVG), "draw the pool",
 	  "--svg pool.svg" },
@@ -29,9 +31,12 @@ static const struct command {
 	{ "create", "POOL SIZE", 2, 2, cmd_create,
 	  BIT(OPT_POLICY) | BIT(OPT_DEVICE) | BIT(OPT_LIMIT) | BIT(OPT_NODE) | BIT(OPT_BASE) |
 		  BIT(OPT_CACHE) | BIT(OPT_FLOOR) | BIT(OPT_DMA_BITS) | BIT(OPT_CLAIM) |
-		  BIT(OPT_HEAPS) | BIT(OPT_HEAP_MOVABLE) | BIT(OPT_SOURCE) | BIT(OPT_RESIDENT),
+		  BIT(OPT_HEAPS) | BIT(OPT_HEAP_MOVABLE) | BIT(OPT_SOURCE) | BIT(OPT_RESIDENT) |
+		  BIT(OPT_CGROUP_LIMIT),
 	  "create a pool", "camera 512M --limit 4G" },
 	{ "destroy", "POOL", 1, 1, cmd_destroy, 0, "destroy a pool that is not in use", "camera" },
+	{ "forget", "[POOL] NAME", 1, 2, cmd_forget, BIT(OPT_USER), "give up a kept buffer",
+	  "camera ring --user alice" },
 	{ "apply", "[FOLDER]", 0, 1, cmd_apply, BIT(OPT_DRY_RUN) | BIT(OPT_DEVICE),
 	  "make the pools match the files in /etc/buddypool", "--dry-run" },
 	{ "permit", "[FOLDER]", 0, 1, cmd_permit, 0, "set who may open the nodes; udev runs this",

@@ -1,7 +1,11 @@
 // SPDX-License-Identifier: MIT
+#include <sys/ioctl.h>
 #include <unistd.h>
 
 #include "output.h"
+
+#define DOTS "..."
+#define LEAST_PATH_WIDTH 20
 
 struct text human_size(u64 bytes)
 {
@@ -43,13 +47,15 @@ static int plain_length(const unsigned char *at)
 	return c >= least[len] && is_plain(c) ? len : 0;
 }
 
-json_t *safe_string(const char *bytes)
+static json_t *escape(const char *bytes, bool keep_backslashes)
 {
 	char *text = zalloc(strlen(bytes) + 1, 4), *end = text;
 	json_t *string;
 
 	while (*bytes) {
-		int len = plain_length((const unsigned char *)bytes);
+		int len = keep_backslashes && *bytes == '\\' ?
+				  1 :
+				  plain_length((const unsigned char *)bytes);
 
 		if (len)
 			end = mempcpy(end, bytes, len);
@@ -60,6 +66,16 @@ json_t *safe_string(const char *bytes)
 	string = must(json_string(text));
 	free(text);
 	return string;
+}
+
+json_t *safe_string(const char *bytes)
+{
+	return escape(bytes, false);
+}
+
+json_t *readable_string(const char *bytes)
+{
+	return escape(bytes, true);
 }
 
 struct text colour(int code)
@@ -131,17 +147,47 @@ static const char *cell(const json_t *row, const struct column *column, struct t
 	return room->chars;
 }
 
+/* How many bytes dots must replace at the start of @text, for it to fit in @width. */
+static int excess(const char *text, int width)
+{
+	int cut = (int)strlen(text) - width;
+
+	if (cut <= 0)
+		return 0;
+	for (cut += (int)strlen(DOTS); (text[cut] & 0xc0) == 0x80;)
+		cut++;
+	return cut;
+}
+
 /* Text is aligned left, and numbers right. A NULL @row is the heading. */
 static void print_row(const json_t *row, const struct column *columns, const int *widths)
 {
 	struct text room;
 
 	for (const struct column *column = columns; column->key; column++, widths++) {
-		int width = column->format != TEXT ? *widths : column[1].key ? -*widths : 0;
+		bool left = column->format == TEXT || column->format == PATH;
+		int width = !left ? *widths : column[1].key ? -*widths : 0;
+		const char *text = row ? cell(row, column, &room) : column->title;
+		int cut = column->format == PATH ? excess(text, *widths) : 0;
 
-		printf("%s%*s", column == columns ? "" : "  ", width,
-		       row ? cell(row, column, &room) : column->title);
+		printf("%s%s%*s", column == columns ? "" : "  ", cut ? DOTS : "",
+		       cut && width ? width + (int)strlen(DOTS) : width, text + cut);
 	}
+}
+
+static void fit_to_terminal(const struct column *columns, int *widths)
+{
+	struct winsize window;
+	int over = -2;
+
+	if (ioctl(STDOUT_FILENO, TIOCGWINSZ, &window) || !window.ws_col)
+		return;
+	for (int c = 0; columns[c].key; c++)
+		over += widths[c] + 2;
+	over -= window.ws_col;
+	for (int c = 0; columns[c].key; c++)
+		if (columns[c].format == PATH)
+			widths[c] = min(widths[c], max(widths[c] - over, LEAST_PATH_WIDTH));
 }
 
 void print_table(const json_t *rows, const struct column *columns)
@@ -156,6 +202,7 @@ void print_table(const json_t *rows, const struct column *columns)
 		json_array_foreach(rows, i, row)
 			widths[c] = max(widths[c], (int)strlen(cell(row, &columns[c], &room)));
 	}
+	fit_to_terminal(columns, widths);
 	fputs(COLOUR(1), stdout);
 	print_row(NULL, columns, widths);
 	puts(COLOUR(0));

@@ -9,6 +9,7 @@
 
 enum format {
 	TEXT,
+	PATH, /* text that loses its start if a terminal is too narrow for the table */
 	NUMBER,
 	HEX,
 	BYTES,
@@ -35,6 +36,8 @@ struct text human_size(u64 bytes);
 
 /* Any bytes as a string that is safe to show: what is not plain text becomes \xNN. */
 json_t *safe_string(const char *bytes);
+/* The same, but backslashes stay, as systemd has them in cgroups. This cannot be undone. */
+json_t *readable_string(const char *bytes);
 
 /* The escape sequence for an SGR code on a terminal, and "" elsewhere. */
 struct text colour(int code);

@@ -12,6 +12,7 @@
 
 enum kind {
 	BYTES,
+	CGROUP_LIMIT,
 	WHOLE,
 	OCTAL,
 	CHOICE,
@@ -47,6 +48,7 @@ static const struct key {
 	{ "group", WORD, AT(group), 0, NULL },
 	{ "mode", OCTAL, AT(mode), 0, NULL },
 	{ "user_limit", BYTES, AT(user_limit), 0, NULL },
+	{ "cgroup_limit", CGROUP_LIMIT, AT(cgroup_limit), 0, NULL },
 	{ "name", OWN_NAME, 0, 0, 0, NULL },
 };
 
@@ -86,6 +88,13 @@ static int choose(const char *choices, const char *value)
 static bool read_number(const char *value, int base, u64 most, u64 *number)
 {
 	return !kstrtou64(value, base, number) && *number <= most;
+}
+
+bool poolfile_parse_cgroup_limit(const char *text, u64 *limit)
+{
+	*limit = BUDDYPOOL_MEMORY_MAX;
+	return !strcasecmp(text, "memory.max") ||
+	       (!bp_size_parse(text, limit) && *limit != BUDDYPOOL_MEMORY_MAX);
 }
 
 static bool set_switch(struct parser *parser, const struct key *key, const char *value)
@@ -136,6 +145,10 @@ static bool set(struct parser *parser, const struct key *key, const char *value)
 		return !bp_size_parse(value, member) ||
 		       refuse(parser,
 			      "%s must be a whole number, such as 256M or 0x1000, not '%.40s'",
+			      key->name, value);
+	case CGROUP_LIMIT:
+		return poolfile_parse_cgroup_limit(value, member) ||
+		       refuse(parser, "%s must be memory.max or a size, such as 64M, not '%.40s'",
 			      key->name, value);
 	case WHOLE:
 		return read_number(value, 10, INT32_MAX, member) ||

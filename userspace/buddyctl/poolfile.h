@@ -23,6 +23,7 @@ struct poolfile {
 	struct pool_settings settings;
 	char group[64]; /* empty if it is not given */
 	u64 mode, user_limit, resident;
+	u64 cgroup_limit; /* a size, or BUDDYPOOL_MEMORY_MAX */
 	bool has_mode, has_resident;
 	u64 group_line;
 	char error[300]; /* "LINE: CAUSE" */
@@ -30,5 +31,6 @@ struct poolfile {
 
 /* @name is the pool's, which the file may repeat. */
 bool poolfile_read(struct poolfile *poolfile, FILE *file, const char *name);
+bool poolfile_parse_cgroup_limit(const char *text, u64 *limit);
 
 #endif

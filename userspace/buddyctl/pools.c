@@ -35,6 +35,12 @@ static json_t *as_boolean(const char *value)
 	return json_boolean(*value == '1');
 }
 
+/* A word, so that the limit itself is always a number. */
+static json_t *as_limit_kind(const char *value)
+{
+	return safe_string(!isdigit(*value) ? value : *value == '0' ? "none" : "size");
+}
+
 static const struct {
 	const char *file;
 	json_t *(*convert)(const char *value);
@@ -66,6 +72,7 @@ static const struct {
 	{ "takes", as_number },
 	{ "taken_bytes", as_number },
 	{ "user_limit", as_number },
+	{ "cgroup_limit", as_number },
 	{ "page_size", as_number },
 	{ "node", as_node },
 	{ "policy", safe_string },
@@ -94,6 +101,8 @@ static json_t *read_one(const char *name)
 		}
 		if (value)
 			json_object_set_new(pool, attributes[i].file, attributes[i].convert(value));
+		if (value && !strcmp(attributes[i].file, "cgroup_limit"))
+			json_object_set_new(pool, "cgroup_limit_kind", as_limit_kind(value));
 	}
 	return pool;
 }

@@ -6,6 +6,7 @@
 
 #include "buffers.h"
 #include "pools.h"
+#include "prometheus.h"
 #include "status.h"
 
 static const struct column list_columns[] = {
@@ -46,6 +47,7 @@ static const struct column status_fields[] = {
 	{ "failed_quota", "Failures: quota", NUMBER },
 	{ "failed_lent", "Failures: lent", NUMBER },
 	{ "user_limit", "User limit (0: none)", BYTES },
+	{ "cgroup_limit", "Cgroup limit (0: none)", BYTES },
 	{ "policy", "Policy", TEXT },
 	{ "source", "Source", TEXT },
 	{ "cache", "Cache", TEXT },
@@ -64,44 +66,54 @@ static const struct column buffer_columns[] = { { "id", "ID", NUMBER },
 						{ "offset", "OFFSET", HEX },
 						{ "size", "SIZE", BYTES },
 						{ "state", "STATE", TEXT },
+						{ "kept", "KEPT", TEXT },
 						{ "age_ms", "AGE", AGE },
 						{ "pid", "PID", NUMBER },
 						{ "uid", "UID", NUMBER },
 						{ "quarantined", "QUARANTINED", TEXT },
 						{ "holders", "HELD BY", TEXT },
 						{ "devices", "DEVICES", TEXT },
+						{ "cgroup", "CGROUP", PATH },
 						{ "command", "COMMAND", TEXT },
 						{ "name", "NAME", TEXT },
 						{ 0 } };
 
-static const struct column owner_columns[] = { { "pid", "PID", NUMBER },
-					       { "uid", "UID", NUMBER },
-					       { "buffers", "BUFFERS", NUMBER },
-					       { "size", "SIZE", BYTES },
-					       { "idle", "IDLE", BYTES },
-					       { "command", "COMMAND", TEXT },
-					       { 0 } };
+static const struct column owner_columns[] = {
+	{ "pid", "PID", NUMBER },	  { "uid", "UID", NUMBER },
+	{ "buffers", "BUFFERS", NUMBER }, { "size", "SIZE", BYTES },
+	{ "idle", "IDLE", BYTES },	  { "command", "COMMAND", TEXT },
+	{ "cgroup", "CGROUP", PATH },	  { 0 }
+};
+
+static const struct column cgroup_columns[] = { { "buffers", "BUFFERS", NUMBER },
+						{ "size", "SIZE", BYTES },
+						{ "idle", "IDLE", BYTES },
+						{ "cgroup", "CGROUP", PATH },
+						{ 0 } };
 
 static const struct column holder_columns[] = {
 	{ "pid", "HELD BY", NUMBER }, { "buffers", "BUFFERS", NUMBER }, { "size", "SIZE", BYTES },
 	{ "idle", "IDLE", BYTES },    { "command", "COMMAND", TEXT },	{ 0 }
 };
 
+/* Whether a row has a member that is not 0, false, empty or the root cgroup. */
 static bool any_has(const json_t *rows, const char *key)
 {
 	json_t *row;
 	size_t i;
 
 	json_array_foreach(rows, i, row)
-		if (number_at(row, key))
+		if (number_at(row, key) || json_is_true(json_object_get(row, key)) ||
+		    strlen(text_at(row, key)) > 1)
 			return true;
 	return false;
 }
 
-/* A table has the columns for idle and lent memory and for states only when they tell something. */
+/* A table has these columns only when they tell something. */
 static bool tells_something(const json_t *rows, const char *key)
 {
-	if (!strcmp(key, "idle") || !strcmp(key, "lent"))
+	if (!strcmp(key, "idle") || !strcmp(key, "lent") || !strcmp(key, "kept") ||
+	    !strcmp(key, "cgroup"))
 		return any_has(rows, key);
 	return strcmp(key, "state") != 0 || pool_has_states(rows);
 }
@@ -144,32 +156,44 @@ int cmd_buffers(const struct cli *cli)
 
 int cmd_status(const struct cli *cli)
 {
-	json_t *pool = pool_read(cli->operands[0]);
+	json_t *pool;
 
-	if (cli->options[OPT_JSON])
+	if (cli->options[OPT_PROMETHEUS]) {
+		if (cli->options[OPT_JSON])
+			errx(EXIT_USAGE, "choose either --json or --prometheus");
+		prometheus_print(cli->operands[0]);
+		return 0;
+	}
+	pool = pool_read(cli->operands[0]);
+	if (cli->options[OPT_JSON]) {
 		print_json(must(json_pack("{so}", "pool", pool)), false);
-	else
-		print_fields(pool, status_fields);
+		return 0;
+	}
+	if (pool_follows_memory_max(pool))
+		json_object_set_new(pool, "cgroup_limit", json_string("memory.max"));
+	print_fields(pool, status_fields);
 	return 0;
 }
 
-/* Two tables share what the heading leaves of the screen. */
-static void cut_to(json_t *rows, unsigned int lines)
+/* The tables share what the heading leaves of the screen. Each has a title and a blank line. */
+static void cut_to(json_t *rows, unsigned int lines, unsigned int tables)
 {
-	while (lines > 10 && json_array_size(rows) > (lines - 8) / 2)
+	while (lines >= 4 + 3 * tables && json_array_size(rows) > (lines - 4) / tables - 2)
 		json_array_remove(rows, json_array_size(rows) - 1);
 }
 
-static void print_top(const json_t *pool, json_t *owners, json_t *holders)
+static void print_top(const json_t *pool, json_t *owners, json_t *holders, json_t *cgroups)
 {
+	bool has_cgroups = any_has(cgroups, "cgroup");
 	json_int_t size = number_at(pool, "size"), lent = number_at(pool, "lent");
 	json_int_t used = max(size - number_at(pool, "free") - lent, 0);
 	struct winsize window;
 
 	if (!ioctl(STDOUT_FILENO, TIOCGWINSZ, &window)) {
 		fputs("\033[H\033[J", stdout);
-		cut_to(owners, window.ws_row);
-		cut_to(holders, window.ws_row);
+		cut_to(owners, window.ws_row, 2 + has_cgroups);
+		cut_to(holders, window.ws_row, 2 + has_cgroups);
+		cut_to(cgroups, window.ws_row, 3);
 	}
 	printf("%s [%s", text_at(pool, "name"), COLOUR(used > size / 10 * 9 ? 31 : 32));
 	for (int i = 0; i < 40; i++)
@@ -194,6 +218,10 @@ static void print_top(const json_t *pool, json_t *owners, json_t *holders)
 	print_rows(owners, owner_columns);
 	putchar('\n');
 	print_rows(holders, holder_columns);
+	if (has_cgroups) {
+		putchar('\n');
+		print_rows(cgroups, cgroup_columns);
+	}
 }
 
 int cmd_top(const struct cli *cli)
@@ -209,13 +237,15 @@ int cmd_top(const struct cli *cli)
 			nanosleep(&pause, NULL);
 		pool = pool_read(cli->operands[0]);
 		buffers = pool_buffers(pool);
-		report = must(json_pack("{so so so}", "pool", pool, "owners", pool_owners(buffers),
-					"holders", pool_holders(buffers)));
+		report = must(json_pack("{so so so so}", "pool", pool, "owners",
+					pool_owners(buffers), "holders", pool_holders(buffers),
+					"cgroups", pool_cgroups(pool, buffers)));
 		if (cli->options[OPT_JSON])
 			print_json(report, true);
 		else
 			print_top(pool, json_object_get(report, "owners"),
-				  json_object_get(report, "holders"));
+				  json_object_get(report, "holders"),
+				  json_object_get(report, "cgroups"));
 		close_output(stdout, "standard output");
 		json_decref(report);
 		json_decref(buffers);
