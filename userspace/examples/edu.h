@@ -15,6 +15,16 @@ enum edu_command {
 	EDU_INTERRUPT = 4, /* when the transfer is done */
 };
 
+/* The device drops the upper half of an address that is written in two steps. */
+static inline void edu_set_address(volatile uint64_t *reg, uint64_t addr)
+{
+#ifdef __i386__
+	__atomic_store_n(reg, addr, __ATOMIC_RELAXED);
+#else
+	*reg = addr;
+#endif
+}
+
 /* @bar is a mapping of the first page of its BAR 0. @offset is a place in its own 4 KiB. */
 static inline void edu_start(volatile void *bar, uint64_t addr, uint32_t offset, uint32_t size,
 			     unsigned int command)
@@ -23,8 +33,8 @@ static inline void edu_start(volatile void *bar, uint64_t addr, uint32_t offset,
 	const uint64_t own = 0x40000 + offset;
 
 	__sync_synchronize(); /* the device must see what the CPU has written */
-	dma[0] = command & EDU_TO_RAM ? own : addr;
-	dma[1] = command & EDU_TO_RAM ? addr : own;
+	edu_set_address(&dma[0], command & EDU_TO_RAM ? own : addr);
+	edu_set_address(&dma[1], command & EDU_TO_RAM ? addr : own);
 	dma[2] = size;
 	dma[3] = EDU_RUN | command;
 }
