@@ -63,7 +63,7 @@ def complete(name: str, text: str) -> str:
         return f"/dts-v1/;\n/ {{\n{cells}\nengine: engine {{}};\n{text}}};\n"
     if name.endswith(".c") and "main(" not in text:
         functions, body = re.findall(r"\A(static .*?\n}\n)?(.*)", text, re.DOTALL)[0]
-        return (f"{DRIVER if 'drivers' in name else PROGRAM}{functions}"
+        return (f"{DRIVER if 'for-drivers' in name else PROGRAM}{functions}"
                 f"void example(void);\nvoid example(void)\n{{\n{body}}}\n")
     return text.replace("\\\n", "")
 
