@@ -26,7 +26,8 @@ quoted() {
 }
 
 python_examples() {
-	for name in python.python python-recyclers.python; do
+	for name in python.python python-other-processes.python python-kept-arrays.python \
+		python-rings.python python-recyclers.python; do
 		check $name user "$1 /blocks/$name"
 	done
 }

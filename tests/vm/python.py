@@ -26,6 +26,7 @@ JOB = """set -e
 tar -xf /python.tar -C /
 tar -xf /package.tar -C /
 rm /python.tar
+mkdir -p /dev/shm
 [ -e /lib ] || ln -s usr/lib /lib
 export LD_LIBRARY_PATH=$(echo /usr/lib/*/blas):$(echo /usr/lib/*/lapack) PYTHONPATH=/site
 /usr/bin/python3 /python {}

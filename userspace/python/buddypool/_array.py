@@ -4,20 +4,38 @@ from __future__ import annotations
 
 import contextlib
 import errno
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ._buffer import Buffer, buffer_at
+from ._buffer import Memory, SyncCall, memory_at
 from ._layout import Layout, bounds, runs
-from ._library import BIDIRECTIONAL, FROM_DEVICE, BufferHandle, checked, library, nanoseconds
+from ._library import BIDIRECTIONAL, FROM_DEVICE, library, nanoseconds
+from ._ring import ring_of
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
     NDArray = np.ndarray[Any, np.dtype[Any]]
 else:
     NDArray = np.ndarray
+
+
+def place_of(view: NDArray) -> tuple[Memory, int] | None:
+    """The memory that a view lies in, and the offset of its first element there."""
+    base: object = view
+    while isinstance(base, (np.ndarray, memoryview)):
+        base = base.obj if isinstance(base, memoryview) else base.base
+    if base is None:
+        return None
+    first: int = view.__array_interface__["data"][0]
+    # DLPack, ctypes and the like hide whose memory they pass on.
+    if not (memory := base if isinstance(base, Memory) else memory_at(first)):
+        return None
+    offset = first - memory.start
+    low, high = bounds(view)
+    inside = 0 <= offset + low and offset + high <= memory.size
+    return (memory, offset) if inside and not memory.is_freed() else None
 
 
 class Array(NDArray):
@@ -39,22 +57,8 @@ class Array(NDArray):
         def __getitem__(self, key: Any) -> Any: ...
         def view(self, *arguments: Any, **options: Any) -> Any: ...
 
-    def _place(self) -> tuple[Buffer, int] | None:
-        base: object = self
-        while isinstance(base, (np.ndarray, memoryview)):
-            base = base.obj if isinstance(base, memoryview) else base.base
-        # DLPack, ctypes and the like hide whose memory they pass on.
-        if base is not None and not isinstance(base, Buffer):
-            base = buffer_at(self.virtual_address)
-        if base is None:
-            return None
-        offset = self.virtual_address - base.start
-        low, high = bounds(self)
-        inside = 0 <= offset + low and offset + high <= base.size
-        return (base, offset) if inside and not base.is_freed() else None
-
-    def _on_pool(self) -> tuple[Buffer, int]:
-        if not (place := self._place()):
+    def _on_pool(self) -> tuple[Memory, int]:
+        if not (place := place_of(self)):
             raise OSError(errno.EINVAL, "the array is not on a pool: it is a copy or a result, "
                                         "or its buffer has been freed")
         return place
@@ -65,9 +69,9 @@ class Array(NDArray):
 
         None if the array is not on a pool, or is movable and not held.
         """
-        if not (place := self._place()) or (address := place[0].address()) is None:
+        if not (place := place_of(self)) or (address := place[0].address()) is None:
             return None
-        return address + place[1]
+        return address + place[0].in_buffer(place[1])
 
     @property
     def physical_address(self) -> int | None:
@@ -81,24 +85,22 @@ class Array(NDArray):
     @property
     def offset(self) -> int | None:
         """Of the first element in the buffer, and so in its dma-bufs."""
-        return place[1] if (place := self._place()) else None
+        return place[0].in_buffer(place[1]) if (place := place_of(self)) else None
 
     @property
     def cacheable(self) -> bool:
-        return place[0].cacheable if (place := self._place()) else True
+        return place[0].origin.cacheable if (place := place_of(self)) else True
 
     @property
     def coherent(self) -> bool:
         """As in PYNQ, this says only that the CPU does not cache the array."""
         return not self.cacheable
 
-    def _sync(self, call: Callable[[BufferHandle, int, int, int, int, int], int],
-              direction: int) -> None:
+    def _sync(self, call: SyncCall, direction: int) -> None:
         buffer, offset = self._on_pool()
-        handle = buffer.handle()
         # Where no cache is in the way, one call still drains stores and tells of a lost device.
         for start, size, stride, rows in runs(self, buffer.needs_sync):
-            checked(call(handle, offset + start, size, stride, rows, direction), "sync the array")
+            buffer.sync(call, offset + start, size, stride, rows, direction)
 
     def flush(self) -> None:
         """Call this before a device reads or writes these elements."""
@@ -119,18 +121,32 @@ class Array(NDArray):
         """
         buffer, offset = self._on_pool()
         with buffer.held(nanoseconds(timeout)) as address:
-            yield address + offset
+            yield address + buffer.in_buffer(offset)
 
     def export(self, *, read_only: bool = False) -> int:
         """A descriptor, for the caller to close, of a dma-buf of the whole buffer."""
         return self._on_pool()[0].export(read_only)
+
+    def ring(self) -> Array:
+        """A view of this array twice in a row, so that a slice may cross the array's end.
+
+        The array must fill its buffer, in C order. The view's first axis is twice as long.
+        """
+        memory, offset = self._on_pool()
+        size = memory.origin.size
+        if offset or self.nbytes != size or not self.ndim or not self.flags.c_contiguous:
+            raise OSError(errno.EINVAL, f"a ring needs an array in C order that fills its buffer "
+                                        f"of {size} bytes, which is a whole number of pages")
+        ring = Array((2 * len(self), *self.shape[1:]), self.dtype, np.asarray(ring_of(memory)))
+        ring.flags.writeable = self.flags.writeable
+        return ring
 
     def freebuffer(self) -> None:
         """Gives the buffer up. The array and its views keep their values, and lose their addresses.
 
         This does nothing on a view, nor the second time.
         """
-        if self._owner and (place := self._place()):
+        if self._owner and (place := place_of(self)):
             place[0].free()
 
     def close(self) -> None:
@@ -153,7 +169,7 @@ class Array(NDArray):
         return super().__array_wrap__(array, context)
 
 
-def array_on(buffer: Buffer, layout: Layout, offset: int = 0, order: Any = "C") -> Array:
+def array_on(buffer: Memory, layout: Layout, offset: int = 0, order: Any = "C") -> Array:
     if offset + layout.nbytes > buffer.size:
         raise OSError(errno.EINVAL, f"{layout.nbytes} bytes at offset {offset} do not fit in a "
                                     f"buffer of {buffer.size}")

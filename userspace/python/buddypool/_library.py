@@ -16,7 +16,7 @@ from typing import Any, NoReturn
 SONAME = "libbuddypool.so.1"
 NAME_SIZE = 32
 NO_ADDRESS = FOR_EVER = 2**64 - 1
-HUGE, MOVABLE, EVICTABLE = 1, 2, 4
+HUGE, MOVABLE, EVICTABLE, KEEP = 1, 2, 4, 16
 BUF_WRITABLE = 1
 BIDIRECTIONAL, FROM_DEVICE = 0, 2
 
@@ -67,6 +67,8 @@ class Handle(c_void_p):
 
 
 class PoolHandle(Handle):
+    name = ""
+
     def end(self) -> None:
         library().buddypool_close(self)
 
@@ -93,9 +95,12 @@ PROTOTYPES: dict[str, tuple[Any, ...]] = {
     "get_info": (c_int, PoolHandle, ctypes.POINTER(PoolInfo)),
     "fd": (c_int, PoolHandle),
     "alloc": (BufferHandle, PoolHandle, c_size_t, ctypes.POINTER(AllocOpts)),
+    "find": (BufferHandle, PoolHandle, c_char_p),
+    "forget": (c_int, PoolHandle, c_char_p),
     "explain": (c_char_p, c_char_p, c_size_t),
     "free": (None, BufferHandle),
     "map": (c_void_p, BufferHandle),
+    "map_ring": (c_void_p, BufferHandle),
     "hold_timeout": (c_int, BufferHandle, c_uint64),
     "release": (c_int, BufferHandle),
     "dma_addr": (c_uint64, BufferHandle),

@@ -18,6 +18,7 @@ from ._library import failure
 MAP_FAILED = c_void_p(-1).value
 MREMAP_MAYMOVE, MREMAP_FIXED = 1, 2
 MADV_FREE = 8
+MAP_FIXED = 0x10
 
 # The mmap module would spend a descriptor on each mapping, and has no way to replace one.
 libc = ctypes.CDLL(None, use_errno=True)
@@ -54,6 +55,15 @@ class Pages:
         if self.owned[0] == MAP_FAILED:
             raise failure(ctypes.get_errno(), f"map {self.size} bytes")
         return self.owned[0]
+
+    def map_twice(self, writable: bool, fd: int) -> int:
+        """Maps a file of half the size into each half."""
+        start, half = self.map(writable=False), self.size // 2
+        for at in (start, start + half):
+            if c_mmap(at, half, mmap.PROT_READ | mmap.PROT_WRITE * writable,
+                      mmap.MAP_SHARED | MAP_FIXED, fd, 0) == MAP_FAILED:
+                raise failure(ctypes.get_errno(), f"map {half} bytes twice")
+        return start
 
     def __del__(self, exiting: Callable[[], bool] = sys.is_finalizing) -> None:
         if self.owned and not exiting() and self.owned[0] != MAP_FAILED:

@@ -8,6 +8,7 @@ import errno
 import functools
 import os
 import time
+import weakref
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, Generic, Literal, TypeVar
 
@@ -17,7 +18,7 @@ from ._array import Array, array_on
 from ._buffer import Buffer
 from ._info import Info, read_info, read_stats
 from ._layout import Shape, layout_of
-from ._library import (EVICTABLE, FOR_EVER, HUGE, MOVABLE, AllocOpts, BufferHandle, Handle,
+from ._library import (EVICTABLE, FOR_EVER, HUGE, KEEP, MOVABLE, AllocOpts, BufferHandle, Handle,
                        PoolHandle, RecyclerHandle, RecyclerOpts, encoded, failure, fitted, library,
                        nanoseconds, refusal)
 
@@ -66,6 +67,7 @@ def open_pool(name: str) -> PoolHandle:
         number = ctypes.get_errno()
         raise OSError(number, f"cannot open the pool {name!r}: {os.strerror(number)}"
                               f"{REMEDIES.get(number, '')}")
+    pool.name = name
     return pool
 
 
@@ -94,10 +96,29 @@ def obtain(pool: PoolHandle, size: int, opts: AllocOpts,
     return handle
 
 
+def array_from(buffer: Buffer, shape: Shape | None, dtype: DTypeLike, offset: int,
+               order: Literal["C", "F"] = "C") -> Array:
+    """On a buffer that existed before: without a shape, on all of it from offset."""
+    offset = fitted(offset, "offset")
+    if shape is None:
+        shape = max(buffer.size - offset, 0) // max(layout_of((), dtype).nbytes, 1)
+    return array_on(buffer, layout_of(shape, dtype), offset, order)
+
+
+def not_kept(number: int, verb: str, name: str) -> OSError:
+    if number == errno.ENOTTY:
+        return OSError(errno.EOPNOTSUPP, f"cannot {verb} {name!r}: the module that is loaded is "
+                                         "too old to keep buffers; reload it")
+    return failure(number, f"{verb} the kept buffer {name!r}")
+
+
 class Pool:
     """An open pool. Its arrays and recyclers stay valid after it is closed."""
 
     def __init__(self, name: str = "pool0") -> None:
+        # Not at the top, so that importing the package does not import multiprocessing.
+        from . import _transfer  # noqa: F401
+
         self.name = name
         self._slot = Slot("pool", functools.partial(open_pool, name))
         self._first_info = self.info()  # for what never changes
@@ -105,17 +126,24 @@ class Pool:
 
     def zeros(self, shape: Shape, dtype: DTypeLike = float, order: Literal["C", "F"] = "C", *,
               align: int = 0, name: str = "", timeout: float | None = 0, huge: bool = False,
-              movable: bool = False, evictable: bool = False) -> Array:
+              movable: bool = False, evictable: bool = False, keep: bool = False) -> Array:
         """As numpy.zeros(), with the options of buddypool_alloc().
 
-        timeout is how many seconds to wait for room; None is for ever.
+        timeout is how many seconds to wait for room; None is for ever. With keep, the buffer
+        outlives the program, under its name, until forget().
         """
         layout, pool = layout_of(shape, dtype), self._slot.get()
-        flags = HUGE * bool(huge) | MOVABLE * bool(movable) | EVICTABLE * bool(evictable)
+        flags = (HUGE * bool(huge) | MOVABLE * bool(movable) | EVICTABLE * bool(evictable) |
+                 KEEP * bool(keep))
         opts = AllocOpts(align=fitted(align, "align"), flags=flags, name=encoded(name),
                          timeout_ns=nanoseconds(timeout))
-        return array_on(Buffer(pool, obtain(pool, layout.nbytes, opts), self._cacheable), layout,
-                        order=order)
+        handle = obtain(pool, layout.nbytes, opts)
+        try:
+            return array_on(Buffer(pool, handle, self._cacheable), layout, order=order)
+        except BaseException:
+            if keep:
+                library().buddypool_forget(pool, opts.name)
+            raise
 
     empty = zeros  # The pool zeroes every buffer.
 
@@ -141,15 +169,33 @@ class Pool:
 
         The descriptor stays the caller's.
         """
-        pool, offset = self._slot.get(), fitted(offset, "offset")
+        return array_from(self._import(fd), shape, dtype, offset)
+
+    def _import(self, fd: int) -> Buffer:
+        pool = self._slot.get()
         handle = library().buddypool_import(pool, fitted(fd, "a descriptor", 2**31 - 1))
         if not handle:
             raise failure(ctypes.get_errno(), f"import descriptor {fd} as a dma-buf of {self.name}")
         handle.pid = os.getpid()
-        buffer = Buffer(pool, handle, self._cacheable)
-        if shape is None:
-            shape = max(buffer.size - offset, 0) // max(layout_of((), dtype).nbytes, 1)
-        return array_on(buffer, layout_of(shape, dtype), offset)
+        return Buffer(pool, handle, self._cacheable)
+
+    def find(self, name: str, shape: Shape | None = None, dtype: DTypeLike = float,
+             order: Literal["C", "F"] = "C", *, offset: int = 0) -> Array:
+        """An array on the buffer that this user keeps under name, or FileNotFoundError.
+
+        The pool knows only bytes, so give the shape, dtype and order that zeros() was given.
+        Without a shape, the array covers all of the buffer from offset.
+        """
+        pool = self._slot.get()
+        if not (handle := library().buddypool_find(pool, encoded(name))):
+            raise not_kept(ctypes.get_errno(), "find", name)
+        handle.pid = os.getpid()
+        return array_from(Buffer(pool, handle, self._cacheable), shape, dtype, offset, order)
+
+    def forget(self, name: str) -> None:
+        """As os.unlink(): the name is free at once, and the memory goes with its last array."""
+        if result := library().buddypool_forget(self._slot.get(), encoded(name)):
+            raise not_kept(-result, "forget", name)
 
     def recycler(self, *, align: int = 0, name: str = "", timeout: float | None = 0,
                  huge: bool = False, max_idle: int = 0) -> Recycler:
@@ -181,6 +227,14 @@ class Pool:
 
     def __repr__(self) -> str:
         return f"buddypool.Pool({self.name!r})"
+
+
+pools: weakref.WeakValueDictionary[str, Pool] = weakref.WeakValueDictionary()
+
+
+def shared_pool(name: str) -> Pool:
+    """For the arrays that come with no Pool. It is closed with the last of them."""
+    return pools.get(name) or pools.setdefault(name, Pool(name))
 
 
 class Recycler:

@@ -3,21 +3,17 @@
 from __future__ import annotations
 
 import warnings
-import weakref
 from typing import TYPE_CHECKING, Any
 
 from ._array import Array
 from ._info import Feature
 from ._layout import Shape
-from ._pool import Pool
+from ._pool import Pool, shared_pool
 
 if TYPE_CHECKING:
     from numpy.typing import DTypeLike
 
 PynqBuffer = Array
-
-# Arrays share an open pool, which is closed with the last of them.
-pools: weakref.WeakValueDictionary[str, Pool] = weakref.WeakValueDictionary()
 
 
 def allocate(shape: Shape, dtype: DTypeLike = "u4", target: Pool | str | None = None, *,
@@ -31,8 +27,7 @@ def allocate(shape: Shape, dtype: DTypeLike = "u4", target: Pool | str | None = 
     at freebuffer() but with its last view, which saves the copy. The cache itself is not used.
     """
     if target is None or isinstance(target, str):
-        name = "pool0" if target is None else target
-        target = pools.get(name) or pools.setdefault(name, Pool(name))
+        target = shared_pool("pool0" if target is None else target)
     elif not isinstance(target, Pool):
         raise TypeError(f"the target is a Pool or the name of one, not {type(target).__name__}")
     array = target.zeros(shape, dtype, **options)
