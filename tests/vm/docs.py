@@ -13,6 +13,9 @@ from suites import Report
 
 NOT_HERE = ("README-try-it.sh",  # make test-first-run has it
             "install-cross-compiling.sh",  # cross.py has it
+            "containers-stable-numbers.sh", "containers-passing-a-heap-in.sh",  # clients.sh
+            "containers-limits.sh", "containers-limits-2.sh",
+            "containers-monitoring.sh", "containers-monitoring-2.sh",
             "install-secure-boot.sh", "install-secure-boot-2.sh")
 EDU = "0000:00:10.0"
 STAND_INS = {"0000:03:00.0": EDU, "0001:01:00.0": EDU, "fe801000.csi": EDU,

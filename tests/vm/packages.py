@@ -5,6 +5,7 @@ import subprocess
 from dataclasses import replace
 from pathlib import Path
 
+import docs
 import kernels
 import release
 import roots
@@ -80,14 +81,18 @@ def clients_root() -> Path:
     return new_root("clients-root", "linux-image-amd64", "linux-headers-amd64", *SYSTEM, "python3",
                     "libcamera-tools/trixie-backports", "libcamera-ipa/trixie-backports",
                     "libcamera-v4l2/trixie-backports", "libcamera0.7/trixie-backports",
+                    "systemd-container", "dbus", "promtool", "prometheus-node-exporter",
                     suite="trixie")
 
 
 def client_runs() -> list[Run]:
     root = clients_root()
     run("cp", "-r", f"{TESTS}/clients/.", root)
+    for name, text in docs.blocks().items():
+        if name.startswith("containers-"):
+            (root / name).write_text(text)
     install(root, "clients.sh", "useradd -m -G video viewer; useradd -m -G buddypool member")
-    return boots(root)
+    return boots(root, replace(PC, seconds=1200))
 
 
 def on_debian_11() -> Report:
