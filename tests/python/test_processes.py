@@ -41,8 +41,13 @@ def keeper_pid() -> int:
     return 0
 
 
+def packed(thing: Any) -> bytes:
+    # Python 3.13 complains when it collects the view that dumps() gives in a cycle.
+    return bytes(ForkingPickler.dumps(thing))
+
+
 def passed(thing: Any) -> Any:
-    return ForkingPickler.loads(ForkingPickler.dumps(thing))
+    return ForkingPickler.loads(packed(thing))
 
 
 def run(target: Callable[..., None], *arguments: Any) -> Any:
@@ -162,7 +167,7 @@ class Processes(PoolTest):
             rows += processes.map_async(workers.increment, list(array[:50]), 1).get(PATIENCE)
             self.assertEqual((array.sum(), rows[-1].virtual_address),
                              (4100, array[49].virtual_address))
-            messages = [ForkingPickler.dumps(row) for row in array[:50]]
+            messages = [packed(row) for row in array[:50]]
             soon(lambda: descriptors(keeper) == before[1] + 1)
             self.assertEqual([ForkingPickler.loads(each)[0] for each in messages], [2] * 50)
             soon(lambda: (descriptors(), descriptors(keeper)) == before)
@@ -201,7 +206,7 @@ class Processes(PoolTest):
 
     def test_a_read_only_buffer_stays_so(self) -> None:
         fd = self.pool.array([3]).export(read_only=True)
-        message = ForkingPickler.dumps(self.pool.import_dmabuf(fd))
+        message = packed(self.pool.import_dmabuf(fd))
         os.close(fd)
         with self.assertRaises(ValueError):
             ForkingPickler.loads(message).flags.writeable = True
@@ -219,7 +224,7 @@ class Processes(PoolTest):
 
     def test_a_lost_message_is_an_error_and_the_next_is_sent(self) -> None:
         array = self.pool.zeros(1)
-        read, lost = ForkingPickler.dumps(array), ForkingPickler.dumps(array)
+        read, lost = packed(array), packed(array)
         ForkingPickler.loads(read)
         self.assertRaisesRegex(pickle.UnpicklingError, "read before", ForkingPickler.loads, read)
         os.kill(keeper := keeper_pid() or self.fail("no keeper"), signal.SIGKILL)
