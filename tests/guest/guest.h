@@ -101,6 +101,8 @@ bool has_pool(const char *pool);
 bool setting_is(const char *pool, const char *file, const char *value);
 uint64_t first_address(const char *pool);
 void check_edu_copies(const char *pool);
+/* Those that a process has allocated, or all for 0. */
+void forget_kept_buffers(const char *name, pid_t pid);
 /* These three return 0 or an errno. */
 int try_import(int fd, int dmabuf, struct buddypool_ioc_buffer *buffer);
 int try_alloc(int fd, uint64_t length, uint64_t align, struct buddypool_ioc_buffer *buffer);

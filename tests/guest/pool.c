@@ -70,7 +70,7 @@ void check_edu_copies(const char *pool)
 	shell(0, "edu-copy " EDU " %s", pool);
 }
 
-static void forget_kept_buffers(const char *dir)
+void forget_kept_buffers(const char *name, pid_t pid)
 {
 	static struct buddypool_ioc_record records[1024];
 	struct buddypool_ioc_list list = { .size = sizeof(list),
@@ -78,17 +78,17 @@ static void forget_kept_buffers(const char *dir)
 					   .count = ARRAY_SIZE(records),
 					   .stride = sizeof(*records) };
 	int control = open(CONTROL, O_RDONLY);
-	struct buddypool *pool;
+	struct buddypool *pool = buddypool_open(name);
 
-	sscanf(dir, "/sys/class/buddypool/%31[^/]", list.name);
-	pool = buddypool_open(list.name);
+	snprintf(list.name, sizeof(list.name), "%s", name);
 	ioctl(control, BUDDYPOOL_IOC_LIST, &list);
 	for (size_t i = 0; pool && i < list.out_count && i < list.count; i++) {
 		struct buddypool_ioc_forget arg = { sizeof(arg), BUDDYPOOL_IOC_FORGET_OF_USER,
 						    .uid = records[i].uid };
 
 		memcpy(arg.name, records[i].name, sizeof(arg.name));
-		if (records[i].flags & BUDDYPOOL_IOC_RECORD_KEPT)
+		if (records[i].flags & BUDDYPOOL_IOC_RECORD_KEPT &&
+		    (!pid || records[i].pid == (uint32_t)pid))
 			ioctl(buddypool_fd(pool), BUDDYPOOL_IOC_FORGET, &arg);
 	}
 	buddypool_close(pool);
@@ -97,8 +97,10 @@ static void forget_kept_buffers(const char *dir)
 
 static void check_whole(const char *dir)
 {
-	if (stat_in(dir, "buffers"))
-		forget_kept_buffers(dir);
+	char name[BUDDYPOOL_NAME_SIZE];
+
+	if (stat_in(dir, "buffers") && sscanf(dir, "/sys/class/buddypool/%31[^/]", name) == 1)
+		forget_kept_buffers(name, 0);
 	CHECK_SOON(stat_in(dir, "free") + stat_in(dir, "lent") == stat_in(dir, "size"));
 }
 

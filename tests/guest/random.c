@@ -2,15 +2,17 @@
 /*
  * A seeded random tester for the whole ABI. SEED and SECONDS in the environment
  * set it up. The seed fixes what each thread tries; how they interleave is free.
- * This file starts the workers, kills them, and removes their devices.
+ * This file starts the workers, kills them, and removes their devices and their cgroups.
  */
 #include <sys/prctl.h>
+#include <sys/stat.h>
 #include <sys/swap.h>
 #include <sys/sysinfo.h>
 #include <time.h>
 
 #include "cgroups.h"
 #include "kernel.h"
+#include "random_machine.h"
 #include "random_totals.h"
 #include "random_worker.h"
 #include "shell.h"
@@ -20,16 +22,19 @@
 #define LONG_RUN 60
 #define OVERTIME 240
 #define LEAST_STEPS 500
+#define HEAPS " heaps=pool0:pool0-uncached"
 
 /* After pool0's come two for each device: its pool, and the one that lost it last. */
 static struct post {
 	struct site *site;
 	pid_t worker; /* or 0 */
-	const char *group; /* the worker's cgroup, or NULL */
+	const char *group; /* each worker on pool0 has a new cgroup below this one */
+	char own_group[96];
 } posts[ON_POOL0 + 4];
 
 static size_t nr_posts;
 static uint64_t seed;
+static bool has_neighbours;
 
 static uint64_t below(uint64_t bound)
 {
@@ -48,8 +53,12 @@ static void man(struct post *post)
 {
 	if (post->site->state == SITE_UNUSED)
 		site_open(post->site, test_random(&seed));
-	if (post->group)
-		group_join(post->group);
+	if (post->group) {
+		snprintf(post->own_group, sizeof(post->own_group), "%s%lu/", post->group,
+			 totals_read(KILLS));
+		mkdir(post->own_group, 0700);
+		group_join(post->own_group);
+	}
 	if (post->site->state == SITE_LIVE)
 		post->worker = worker_start(post->site, test_random(&seed));
 	if (post->group)
@@ -59,7 +68,10 @@ static void man(struct post *post)
 static void vacate(struct post *post)
 {
 	if (post->worker)
-		worker_kill(post->worker);
+		worker_kill(post->site, post->worker);
+	/* A child of the worker may still be in it. */
+	if (post->worker && post->group)
+		rmdir(post->own_group);
 	post->worker = 0;
 }
 
@@ -85,6 +97,8 @@ static void replace_device(struct post pair[2])
 {
 	struct post spare = pair[1];
 
+	/* The new pool needs contiguous memory. */
+	neighbour_kill();
 	close_post(&spare);
 	site_lose_device(pair[0].site);
 	pair[1] = pair[0];
@@ -112,7 +126,23 @@ static void let_them_work(double until)
 	do {
 		usleep(below(50000));
 		workers_reap(false);
+		machine_tick(test_random(&seed));
 	} while (totals_read(STEPS) < goal && seconds_now() < until);
+}
+
+/* Busy workers seldom leave a whole chunk free, so they often start after the shortage. */
+static void cause_a_shortage(void)
+{
+	bool rest = below(2);
+	double end = seconds_now() + 20;
+
+	for (size_t i = 0; rest && i < ON_POOL0; i++)
+		vacate(&posts[i]);
+	neighbour_start(test_random(&seed));
+	while (rest && !pool_stat("lent") && seconds_now() < end)
+		usleep(50000);
+	for (size_t i = 0; rest && i < ON_POOL0; i++)
+		man(&posts[i]);
 }
 
 static void disturb(double seconds)
@@ -128,11 +158,32 @@ static void disturb(double seconds)
 		kill_somebody();
 		if (devices && round % 5 == 1)
 			replace_device(&posts[ON_POOL0 + round / 5 % devices * 2]);
+		if (has_neighbours && round % 5 == 2)
+			cause_a_shortage();
+		else if (!below(8))
+			neighbour_kill();
 	}
 }
 
-/* For a loaded module. @device is as in struct site. */
-static void run(int device)
+/* With every buffer free, no cgroup may still be charged. */
+static void check_nothing_is_charged(void)
+{
+	struct buddypool_ioc_cgroup_info info = { .size = sizeof(info) };
+	int fd = open_pool();
+
+	CHECK_EQ(write_text(SYSFS "cgroup_limit", "memory.max"), 0);
+	for (size_t i = 0; i < ON_POOL0; i++) {
+		group_set(posts[i].group, "memory.max", "1G");
+		group_join(posts[i].group);
+		CHECK(!ioctl(fd, BUDDYPOOL_IOC_CGROUP_INFO, &info) && info.out_limit <= GIB(1));
+		CHECK_EQ(info.out_used, 0);
+	}
+	group_join(TOP_GROUP);
+	close(fd);
+}
+
+/* For a loaded module. @device is as in struct site. A long run may have neighbours. */
+static void run(int device, bool neighbours)
 {
 	double seconds = strtod(getenv("SECONDS") ?: "3", NULL);
 	struct site *pool0 = site_new(IN_RAM, "pool0");
@@ -142,9 +193,14 @@ static void run(int device)
 	CHECK(!prctl(PR_SET_CHILD_SUBREAPER, 1));
 	CHECK_EQ(insmod("/buddypool_udmabuf.ko", ""), 0);
 	totals_start();
+	totals_expect(NEW_RESIDENTS);
+	has_neighbours = neighbours && seconds >= LONG_RUN;
+	if (has_neighbours)
+		neighbours_prepare();
 	pool0->device = device;
 	for (; nr_posts < ON_POOL0; nr_posts++) {
 		posts[nr_posts].site = pool0;
+		posts[nr_posts].group = posts[nr_posts].group ?: group_new(TOP_GROUP);
 		man(&posts[nr_posts]);
 	}
 	add_device(BOUND_TO_EDU, "edu0", "edu1");
@@ -152,6 +208,7 @@ static void run(int device)
 
 	disturb(seconds);
 
+	neighbour_kill();
 	for (size_t i = 0; i < nr_posts; i++)
 		vacate(&posts[i]);
 	workers_reap(true);
@@ -160,14 +217,21 @@ static void run(int device)
 	totals_print();
 	if (seconds >= LONG_RUN && totals_missing())
 		FAIL("there were no %s", totals_missing());
-	CHECK_EQ(pool_stat("largest_free"), pool0->size);
+	check_nothing_is_charged();
+	machine_settle();
+	CHECK(pool_stat("stuck") || pool_stat("largest_free") == pool0->size);
+	for (int fd = open_pool(); pool_stat("free") > pool_stat("largest_free");) {
+		struct buddypool_ioc_buffer run = alloc(fd, pool_stat("largest_free"));
+
+		CHECK(all_bytes_are(map(fd, run), run.length, 0));
+	}
 	scribble_on_free_memory(open_pool());
 }
 
 TEST(random, processes_threads_and_sigkill)
 {
-	load("size=12M");
-	run(0);
+	load("size=16M" HEAPS);
+	run(0, true);
 }
 
 TEST(random_caches, a_device_sees_what_was_synced)
@@ -179,7 +243,7 @@ TEST(random_caches, a_device_sees_what_was_synced)
 	CHECK(device > 0);
 	totals_expect(DEVICE_READS);
 	totals_expect(DEVICE_WRITES);
-	run(device);
+	run(device, true);
 }
 
 /* Goes round more memory than there is, so that whoever wants a page must reclaim one. */
@@ -205,7 +269,7 @@ TEST(random_swap, with_little_ram)
 	struct gate full = gate_new();
 	pid_t crowder, tester;
 
-	load("size=12M");
+	load("size=16M" HEAPS);
 	close(open_disk());
 	shell(0, "mkswap " DISK " 1048576");
 	CHECK(!swapon(DISK, 0));
@@ -218,7 +282,7 @@ TEST(random_swap, with_little_ram)
 	tester = test_fork();
 	if (!tester) {
 		totals_expect(SWAP_INS);
-		run(0);
+		run(0, false);
 		_exit(0);
 	}
 	CHECK_EQ(test_wait(tester), 0);
@@ -249,7 +313,7 @@ TEST(random_tight, in_cgroups_with_no_swap)
 	uint64_t kills = oom_kills();
 	pid_t bystander, tester;
 
-	load("size=24M");
+	load("size=24M" HEAPS);
 	posts[0].group = group_new(parent);
 	posts[1].group = group_new(TOP_GROUP);
 	posts[2].group = group_new(TOP_GROUP);
@@ -263,7 +327,7 @@ TEST(random_tight, in_cgroups_with_no_swap)
 	tester = test_fork();
 	if (!tester) {
 		totals_expect(REFUSED_EVICTIONS);
-		run(0);
+		run(0, false);
 		_exit(0);
 	}
 	CHECK_EQ(test_wait(tester), 0);

@@ -37,16 +37,20 @@ static uint64_t some_deadline(struct tester *tester)
 
 static int obtain_native(struct tester *tester, struct slot *slot)
 {
-	const uint32_t mobilitys[] = { 0, BUDDYPOOL_IOC_ALLOC_MOVABLE,
-				       tester->site->evicts ? BUDDYPOOL_IOC_ALLOC_EVICTABLE :
-							      BUDDYPOOL_IOC_ALLOC_MOVABLE };
+	const uint32_t mobilities[] = { 0, BUDDYPOOL_IOC_ALLOC_MOVABLE,
+					tester->site->evicts ? BUDDYPOOL_IOC_ALLOC_EVICTABLE :
+							       BUDDYPOOL_IOC_ALLOC_MOVABLE };
 	struct buddypool_ioc_alloc arg = { .size = sizeof(arg), .length = some_length(tester) };
 	struct buddypool_ioc_alloc_batch batch = { sizeof(batch), 0, (uintptr_t)&arg, 1,
 						   sizeof(arg) };
 	bool batched = !tester_below(tester, 3);
 
-	arg.flags = mobilitys[tester_below(tester, ARRAY_SIZE(mobilitys))];
+	arg.flags = mobilities[tester_below(tester, ARRAY_SIZE(mobilities))];
 	arg.flags |= tester_below(tester, 8) ? 0 : BUDDYPOOL_IOC_ALLOC_HUGE;
+	if (!batched && !(arg.flags & ~BUDDYPOOL_IOC_ALLOC_HUGE) && tester_below(tester, 2)) {
+		arg.flags |= BUDDYPOOL_IOC_ALLOC_KEEP;
+		name_kept(slot, arg.name);
+	}
 	arg.align = tester_below(tester, 4) ? 0 : 1 << tester_below(tester, 22);
 	arg.deadline_ns = batched ? 0 : some_deadline(tester);
 	if (batched ? ioctl(tester->pool, BUDDYPOOL_IOC_ALLOC_BATCH, &batch) :
@@ -55,7 +59,7 @@ static int obtain_native(struct tester *tester, struct slot *slot)
 
 	slot->buffer = arg.out_buffer;
 	slot->align = arg.align;
-	if (arg.flags & ~BUDDYPOOL_IOC_ALLOC_HUGE)
+	if (slot->buffer.flags & BUDDYPOOL_IOC_BUFFER_MOVABLE)
 		CHECK_EQ(slot->buffer.addr, BUDDYPOOL_IOC_NO_ADDR);
 	else if (arg.align && slot->buffer.addr % arg.align)
 		CHECK(slot->buffer.addr == BUDDYPOOL_IOC_NO_ADDR &&
@@ -67,10 +71,13 @@ static int obtain_native(struct tester *tester, struct slot *slot)
 static int obtain_from_heap(struct tester *tester, struct slot *slot)
 {
 	struct dma_heap_allocation_data data = { .len = some_length(tester), .fd_flags = O_RDWR };
+	/* The model of caches cannot show the data in an uncached mapping. */
+	bool uncached = !tester->site->device && tester_below(tester, 2);
 	char path[64];
 	int heap, err;
 
-	snprintf(path, sizeof(path), "/dev/dma_heap/%s", tester->site->name);
+	snprintf(path, sizeof(path), "/dev/dma_heap/%s%s", tester->site->name,
+		 uncached ? "-uncached" : "");
 	heap = open(path, O_RDONLY);
 	err = ioctl(heap, DMA_HEAP_IOCTL_ALLOC, &data) ? errno : 0;
 	close(heap);
@@ -94,10 +101,16 @@ static int sync_handle(struct tester *tester, struct slot *slot, struct buddypoo
 	return 0;
 }
 
-static void give_up(struct tester *tester, struct slot *slot)
+static void let_go(struct tester *tester, struct slot *slot)
 {
 	slot_unmap(slot);
 	step_free_handle(tester, slot);
+}
+
+static void give_up(struct tester *tester, struct slot *slot)
+{
+	let_go(tester, slot);
+	step_forget(tester, slot);
 }
 
 const struct slot_kind native_kind = { "native", obtain_native, sync_handle, give_up };
@@ -126,7 +139,7 @@ void step_share(struct tester *tester, struct slot *slot)
 		return;
 	if (!slot->dmabuf)
 		slot->dmabuf = export(tester->pool, slot->buffer, 0);
-	give_up(tester, slot);
+	let_go(tester, slot);
 	if (tester_below(tester, 2)) {
 		CHECK_EQ(try_import(tester->pool, slot->dmabuf, &slot->buffer), 0);
 		map_handle(tester, slot);
@@ -138,8 +151,10 @@ void step_share(struct tester *tester, struct slot *slot)
 void step_name(struct tester *tester, struct slot *slot)
 {
 	struct buddypool_ioc_set_name name = { sizeof(name), 0, slot->buffer.handle, "random" };
+	int refusal = slot->buffer.flags & BUDDYPOOL_IOC_BUFFER_KEPT ? EBUSY : 0;
 
-	CHECK_ERRNO(ioctl(tester->pool, BUDDYPOOL_IOC_SET_NAME, &name), name.handle ? 0 : ENOENT);
+	CHECK_ERRNO(ioctl(tester->pool, BUDDYPOOL_IOC_SET_NAME, &name),
+		    name.handle ? refusal : ENOENT);
 }
 
 static void note_resize(struct tester *tester, struct slot *slot, struct buddypool_ioc_resize arg)
@@ -201,20 +216,22 @@ void step_talk_nonsense(struct tester *tester, struct slot *slot)
 		uint64_t values[] = {
 			0, 0, 0, 1, PAGE, ~0ULL, slot->buffer.handle, test_random(&tester->seed)
 		};
-		unsigned long cmd = _IO(BUDDYPOOL_IOC_TYPE, tester_below(tester, 16));
-		uint64_t arg[32] = { 8 * tester_below(tester, 32) };
+		unsigned long cmd = _IO(BUDDYPOOL_IOC_TYPE, tester_below(tester, 20));
+		uint64_t arg[40] = { 8 * tester_below(tester, 40) };
 
 		if (!tester_below(tester, 8))
 			arg[0] |= 1ULL << (32 + tester_below(tester, 32));
 		for (uint64_t word = tester_below(tester, 6); word; word--)
 			arg[word] = values[tester_below(tester, ARRAY_SIZE(values))];
-		/* It must not wait for ever. */
-		if (cmd == BUDDYPOOL_IOC_ALLOC)
+		/* It must not wait for ever, nor leave anything behind. */
+		if (cmd == BUDDYPOOL_IOC_ALLOC) {
+			arg[0] &= ~((uint64_t)BUDDYPOOL_IOC_ALLOC_KEEP << 32);
 			arg[3] = 0;
+		}
 		if (!ioctl(fd, cmd, arg))
 			CHECK(cmd == BUDDYPOOL_IOC_POOL_INFO || cmd == BUDDYPOOL_IOC_ALLOC ||
 			      cmd == BUDDYPOOL_IOC_IMPORT || cmd == BUDDYPOOL_IOC_WAKE ||
-			      arg[1] != slot->buffer.handle);
+			      cmd == BUDDYPOOL_IOC_CGROUP_INFO || arg[1] != slot->buffer.handle);
 	}
 	close(fd);
 }

@@ -54,3 +54,30 @@ void step_page_out(struct tester *tester, struct slot *slot)
 	slot_check(tester, slot, slot->from, slot->to);
 	advise(slot, MADV_PAGEOUT);
 }
+
+/* One store across the end of a ring, which the slot's own mapping must show at both ends. */
+void step_write_around_a_ring(struct tester *tester, struct slot *slot)
+{
+	size_t size = slot->buffer.length, back = tester_size(tester, size / 2);
+	struct stroke tail = { size - back, size, test_random(&tester->seed) | 1 };
+	struct stroke head = { 0, tester_size(tester, size / 2), tail.key };
+	struct buddypool_buf *buf;
+	char *ring;
+
+	/* The handler for SIGBUS knows only the slot's mapping. */
+	if (!slot->dmabuf || tester->site->kind == ON_A_BAR)
+		return;
+	buf = buddypool_import(tester->library, slot->dmabuf);
+	ring = buf ? buddypool_map_ring(buf) : NULL;
+	CHECK(ring);
+	model_check(slot->model, ring + size, 0, size);
+	stroke_write(tail, ring + tail.from);
+	stroke_write(head, ring + size);
+	model_note(slot->model, tail);
+	model_note(slot->model, head);
+	CHECK(site_excuses(tester->site, -buddypool_sync_for_device(buf, tail.from, back + head.to,
+								    BUDDYPOOL_TO_DEVICE)));
+	buddypool_free(buf);
+	slot_check(tester, slot, slot->from, slot->to);
+	totals_add(RING_WRITES, 1);
+}

@@ -59,3 +59,34 @@ void step_pin_in_io_uring(struct tester *tester, struct slot *slot)
 	    !uring_register(&tester->ring, slot->memory, slot->to - slot->from))
 		note_pinned(pin, slot);
 }
+
+/* Such a pin is all that keeps a movable buffer in its place, while the slot goes on writing. */
+void step_pin_a_plain_import(struct tester *tester, struct slot *slot)
+{
+	struct buddypool_ioc_import arg = { .size = sizeof(arg),
+					    .flags = BUDDYPOOL_IOC_IMPORT_PLAIN,
+					    .fd = slot->dmabuf };
+	struct pin *pin = &tester->spliced;
+	char *memory;
+
+	if (!slot->dmabuf)
+		return;
+	if (pin->model)
+		check_and_end(tester, pin, tester->pipe[0]);
+	CHECK(!ioctl(tester->pool, BUDDYPOOL_IOC_IMPORT, &arg));
+	memory = mmap(NULL, slot->buffer.length, RW, MAP_SHARED, tester->pool,
+		      (off_t)arg.out_buffer.mmap_offset);
+	CHECK(memory != MAP_FAILED ||
+	      (errno == EBUSY && slot->buffer.flags & BUDDYPOOL_IOC_BUFFER_EVICTABLE));
+	release(tester->pool, arg.out_buffer);
+	if (memory == MAP_FAILED)
+		return;
+	aim(tester, pin, slot);
+	if (arg.out_buffer.flags & BUDDYPOOL_IOC_BUFFER_PINNABLE) {
+		CHECK_EQ(vmsplice(tester->pipe[1], &(struct iovec){ memory + pin->offset, PINNED },
+				  1, 0),
+			 PINNED);
+		pin->model = model_get(slot->model);
+	}
+	CHECK(!munmap(memory, slot->buffer.length));
+}

@@ -40,7 +40,10 @@ static struct buddypool *create_pool(const struct site *site, uint64_t choice)
 		.policy = choice % 4 ? BUDDYPOOL_EXACT : BUDDYPOOL_CLASSIC,
 		.flags = choice & 4 ? BUDDYPOOL_HEAP_MOVABLE : 0,
 	};
+	char heaps[80];
 
+	snprintf(heaps, sizeof(heaps), "%s:%s-uncached", site->name, site->name);
+	opts.heaps = heaps;
 	if (site->kind == BOUND_TO_EDU) {
 		opts.device = EDU;
 		totals_expect(EDU_REMOVALS);
@@ -96,6 +99,7 @@ void site_inspect(struct site *site)
 		{ "evictions", EVICTIONS },
 		{ "evictions_refused_cgroup", REFUSED_EVICTIONS },
 		{ "takes", TAKES },
+		{ "failed_quota", OVER_LIMIT },
 	};
 	static const char *const listings[] = { "buffers", "free_blocks" };
 	char path[96];
@@ -128,7 +132,7 @@ void site_close(struct site *site)
 	static const char *const emptied[] = { "buffers", "movable", "held", "evicted", "idle" };
 	int err;
 
-	CHECK_SOON(site_stat(site, "free") == site->size);
+	CHECK_SOON(site_stat(site, "free") + site_stat(site, "lent") == site->size);
 	for (size_t i = 0; i < ARRAY_SIZE(emptied); i++)
 		CHECK_SOON(!site_stat(site, emptied[i]));
 	site_inspect(site);
@@ -141,5 +145,6 @@ void site_close(struct site *site)
 
 bool site_excuses(const struct site *site, int err)
 {
-	return !err || (err == ENODEV && site->state != SITE_LIVE);
+	return !err || (err == ENODEV && site->state != SITE_LIVE) ||
+	       (err == EDQUOT && site->kind == IN_RAM);
 }

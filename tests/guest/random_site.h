@@ -28,7 +28,7 @@ struct site {
 	size_t size;
 	bool evicts;
 	int device; /* /dev/caches if the model of incoherent caches covers the pool, or 0 */
-	uint64_t counted[4]; /* of the pool's own counters, what the totals have already */
+	uint64_t counted[5]; /* of the pool's own counters, what the totals have already */
 };
 
 struct site *site_new(enum site_kind kind, const char *name);
@@ -42,7 +42,7 @@ void site_inspect(struct site *site);
 void site_lose_device(struct site *site);
 /* Once its users are dead: sees that the pool is whole, and destroys it unless it is pool0. */
 void site_close(struct site *site);
-/* Whether @err is 0 or the device's absence explains it. */
+/* Whether @err is 0 or the device's absence or pool0's cgroup_limit explains it. */
 bool site_excuses(const struct site *site, int err);
 
 #endif

@@ -16,7 +16,10 @@ static const char *const names[NR_TOTALS] = {
 	[NODES] = "u-dma-buf nodes",
 	[VALUES_ACCEPTED] = "values that a node accepted",
 	[VALUES_REFUSED] = "values that a node refused",
+	[FINDS] = "kept buffers found",
+	[RING_WRITES] = "writes around a ring",
 	[KILLS] = "kills",
+	[OVER_LIMIT] = "refusals for cgroup_limit",
 	[MOVES] = "moves",
 	[TAKES] = "takes",
 	[EVICTIONS] = "evictions",
@@ -28,6 +31,10 @@ static const char *const names[NR_TOTALS] = {
 	[EDU_REMOVALS] = "removals of a bound device",
 	[BAR_REMOVALS] = "removals of a BAR",
 	[BUS_ERRORS] = "touches of a removed BAR",
+	[NEW_RESIDENTS] = "changes of resident",
+	[LOANS] = "MiB lent",
+	[RETURNS] = "MiB regained",
+	[NEIGHBOURS] = "checks by a neighbour in a shortage",
 };
 
 static atomic_ulong *counts;

@@ -17,7 +17,10 @@ enum total {
 	NODES,
 	VALUES_ACCEPTED,
 	VALUES_REFUSED,
+	FINDS,
+	RING_WRITES,
 	KILLS,
+	OVER_LIMIT,
 	MOVES,
 	TAKES,
 	/* From here on, not every guest can have them. */
@@ -30,6 +33,10 @@ enum total {
 	EDU_REMOVALS,
 	BAR_REMOVALS,
 	BUS_ERRORS,
+	NEW_RESIDENTS,
+	LOANS,
+	RETURNS,
+	NEIGHBOURS,
 	NR_TOTALS
 };
 

@@ -44,12 +44,16 @@ static const struct step {
 	STEP(share, 2),
 	STEP(name, 1),
 	STEP(talk_nonsense, 2),
+	STEP(find_again, 2),
+	STEP(forget, 1),
+	STEP(write_around_a_ring, 2),
 	STEP(unmap_an_end, 2),
 	STEP(remap, 2),
 	STEP(empty_page_tables, 2),
 	STEP(page_out, 2),
 	STEP(pin_in_a_pipe, 5),
 	STEP(pin_in_io_uring, 3),
+	STEP(pin_a_plain_import, 2),
 	STEP(copy_through_node, 3),
 	STEP(export_a_range, 2),
 	STEP(delete_node, 1),
@@ -199,11 +203,12 @@ pid_t worker_start(struct site *site, uint64_t seed)
 		pause();
 }
 
-void worker_kill(pid_t pid)
+void worker_kill(const struct site *site, pid_t pid)
 {
 	kill(pid, SIGKILL);
 	CHECK_EQ(test_wait(pid), -SIGKILL);
 	delete_nodes_of(pid);
+	forget_kept_buffers(site->name, pid);
 }
 
 void workers_reap(bool wait_for_all)

@@ -39,7 +39,7 @@ uint64_t lendable(void)
 	       (start + pool_stat("resident") + chunk - 1) / chunk * chunk;
 }
 
-static void add_ballast(uint64_t leave)
+void add_ballast(uint64_t leave)
 {
 	uint64_t available = meminfo("MemAvailable:");
 	int fd;
@@ -146,6 +146,12 @@ void end_shortage(void)
 			left--;
 		else
 			give_up(step);
+}
+
+void ease_shortage(void)
+{
+	for (size_t step = 0; step + MIB(8) / STEP < steps; step++)
+		give_up(step);
 }
 
 void check_our_pages(void)

@@ -16,6 +16,8 @@ uint64_t lendable(void);
  * first call of a boot fills most of RAM with a file, so that each shortage is quickly made.
  */
 struct buddypool *start_lending(const char *params);
+/* Fills RAM with a file until @leave bytes are available, unless it has been filled already. */
+void add_ballast(uint64_t leave);
 void drop_ballast(void);
 
 /* Takes memory until pool0 has lent @bytes, and we have pages there. */
@@ -24,6 +26,8 @@ void squeeze(uint64_t bytes);
 void spare_chunks(int count);
 /* Gives up all our pages that are not in pool0, and so ends the shortage. */
 void end_shortage(void);
+/* Gives up all but our newest pages, which are the most likely to be in pool0. */
+void ease_shortage(void);
 /* Sees that all the pages that we still have hold their data. */
 void check_our_pages(void);
 /* Puts one of our pages in pool0 into a pipe, where it cannot move, until *@pipe_fd is closed. */
