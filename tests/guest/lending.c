@@ -409,6 +409,7 @@ TEST(zones, a_shortage_that_only_the_oom_killer_sees)
 	uint64_t kills = oom_kills();
 	int fd = open_in_ramfs();
 
+	CHECK_EQ(write_text("/proc/self/oom_score_adj", "1000"), 0);
 	drop_ballast();
 	load("size=16M");
 	CHECK_EQ(set_resident(0), 0);
