@@ -117,7 +117,10 @@ static inline void bp_dev_set_incoherent(struct device *dev)
 #endif
 }
 
-/* Without these, only an attempt to map shows that bouncing is forced. */
+/*
+ * Without these, only an attempt to map shows that bouncing is forced. A device that never
+ * bounces must not allocate: with CONFIG_DMA_RESTRICTED_POOL, that follows its NULL pointer.
+ */
 #ifdef BP_HAVE_DEVICE_SWIOTLB
 #define bp_dev_must_bounce(dev)		is_swiotlb_force_bounce(dev)
 #define bp_dev_never_bounce(dev)	((dev)->dma_io_tlb_mem = NULL)

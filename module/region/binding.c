@@ -164,6 +164,8 @@ int bp_binding_start(struct bp_binding *binding, struct bp_config *config)
 		binding->dev = bp_dummy_device_create();
 		if (!binding->dev)
 			return -ENOMEM;
+		/* Nothing transfers through it, so swiotlb=force has nothing to protect. */
+		bp_dev_never_bounce(binding->dev);
 		binding->mask = U64_MAX;
 		config->coherent = bp_dev_is_coherent(binding->dev);
 		return 0;

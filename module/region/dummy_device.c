@@ -23,8 +23,6 @@ struct device *bp_dummy_device_create(void)
 	dev->release = free_dummy_device;
 	dev->coherent_dma_mask = U64_MAX;
 	dev->dma_mask = &dev->coherent_dma_mask;
-	/* Nothing transfers through it, so swiotlb=force has nothing to protect. */
-	bp_dev_never_bounce(dev);
 
 	/* Where devices are coherent by default, as on RISC-V, the tree names the others. */
 	exception = of_find_node_with_property(NULL, "dma-noncoherent");

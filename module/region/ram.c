@@ -262,7 +262,8 @@ int bp_ram_reserve(struct bp_region *region, struct bp_config *config)
 	region->source = page_zonenum(page) == ZONE_MOVABLE ? &movable_ram : &ram;
 	region->phys = PFN_PHYS(page_to_pfn(page));
 	region->size = config->size;
-	region->kmap.vaddr = PageHighMem(page) ? NULL : page_address(page);
+	/* With tag-based KASAN, page_address() would have the tag of the first block alone. */
+	region->kmap.vaddr = PageHighMem(page) ? NULL : __va(region->phys);
 	region->node = page_to_nid(page);
 	region->cache = BP_CACHE_WB;
 	list_add(&region->link, &regions);
