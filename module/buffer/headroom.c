@@ -69,7 +69,10 @@ static s64 room_under(struct page_counter *counter, enum bp_margin margin)
 	return limit - (limit >> (2 + margin)) - page_counter_read(counter);
 }
 
-/* Only @memcg's own page cache counts, also against the limit of an ancestor. */
+/*
+ * Only @memcg's own page cache counts, also against the limit of an ancestor. Reclaim for that
+ * limit leaves what memory.min protects.
+ */
 u32 bp_headroom_of_cgroup(struct mem_cgroup *memcg, enum bp_margin margin)
 {
 	s64 memory = U32_MAX, swap = U32_MAX;
@@ -86,7 +89,8 @@ u32 bp_headroom_of_cgroup(struct mem_cgroup *memcg, enum bp_margin margin)
 		memory += clamp_t(s64, swap, 0, usable_swap());
 	else
 		memory = min(memory + usable_swap(), swap);
-	return to_headroom(memory + page_cache_of(memcg));
+	memory += to_headroom(page_cache_of(memcg) - (s64)READ_ONCE(memcg->memory.min));
+	return to_headroom(memory);
 }
 
 /*

@@ -112,20 +112,27 @@ TEST(harmless, another_owners_buffer_leaves_instead)
 	CHECK_EQ(pool_stat("evicted"), MIB(48));
 }
 
+/* The cache lasts while the disk is open. */
+static void fill_page_cache(const char *group, uint64_t bytes)
+{
+	int disk = (close(open_disk()), open(DISK, O_RDONLY));
+	static char block[KIB(256)];
+
+	group_join(group);
+	for (uint64_t done = 0; done < bytes; done += sizeof(block))
+		CHECK_EQ(read(disk, block, sizeof(block)), sizeof(block));
+	group_join(TOP_GROUP);
+}
+
 static void check_page_cache_gives_way(const char *limit, size_t size)
 {
-	static char block[KIB(256)];
 	struct buddypool *pool = start_evicting("size=12M");
 	const char *group = limited_group(limit, "32M");
 	struct buddypool_buf *buf = filled_in(group, pool, size, 1);
-	int disk = (close(open_disk()), open(DISK, O_RDONLY));
 
 	while (pool_stat("free"))
 		filled_in(group, pool, size, 1);
-	group_join(group);
-	for (uint64_t done = 0; done < MIB(40); done += sizeof(block))
-		CHECK_EQ(read(disk, block, sizeof(block)), sizeof(block));
-	group_join(TOP_GROUP);
+	fill_page_cache(group, MIB(40));
 	CHECK(group_read(group, "memory.current") > MIB(24));
 	evict_all(pool);
 	CHECK(group_read(group, "memory.current") < MIB(34));
@@ -145,6 +152,17 @@ TEST(harmless, page_cache_gives_way_at_memory_high)
 TEST(harmless, and_also_to_many_small_buffers)
 {
 	check_page_cache_gives_way("memory.high", KIB(64));
+}
+
+TEST(harmless, but_not_what_memory_min_protects)
+{
+	struct buddypool *pool = start_evicting("size=12M");
+	const char *group = group_new(limited_group("memory.max", "32M"));
+
+	filled_in(group, pool, MIB(12), 1);
+	fill_page_cache(group, MIB(22));
+	group_set(group, "memory.min", "32M");
+	check_refused_for_a_cgroup(pool);
 }
 
 TEST(harmless, memory_high_throttles_nobody)
