@@ -2,6 +2,7 @@
 /*
  * Frames from the heap in argv[2], which is CMA's or a lending pool's, while others want the RAM.
  * argv[1] labels the results. The guest has 1 GiB, a filesystem on /mnt, and 256 MiB for frames.
+ * With a third argument it ages a pool of any size instead, by many shortages on one boot.
  */
 #include <fcntl.h>
 #include <linux/dma-heap.h>
@@ -26,6 +27,7 @@
 #define LENT "/sys/class/buddypool/pool0/lent"
 #define PINS 64
 #define ROUNDS 5
+#define CYCLES 200
 
 static const char *label;
 static int heap;
@@ -71,7 +73,7 @@ static void touch(char *memory, size_t size)
 		memory[at] = 1;
 }
 
-static void measure_the_most(void)
+static void measure_the_most(int unused)
 {
 	volatile size_t *got = (size_t *)map_anonymous(PAGE, MAP_SHARED);
 	int status;
@@ -96,7 +98,7 @@ static void read_a_file(size_t size)
 }
 
 /* A pool that never lends takes turns with a pool that may. Each frame is kept until the end. */
-static void measure_beside_page_cache(void)
+static void measure_beside_page_cache(int unused)
 {
 	static double times[2][ROUNDS * 64];
 	int heaps[2] = { heap, open("/dev/dma_heap/never", O_RDONLY) }, frames[2][16];
@@ -146,11 +148,11 @@ static void start_afresh(void)
  */
 static void fill_ram(void)
 {
-	bool pool = !access(LENT, F_OK);
+	uint64_t size = number_in("/sys/class/buddypool/pool0/size", "");
 
 	hog = map_anonymous(GIB(1), MAP_PRIVATE);
 	MUST(!madvise(hog, GIB(1), MADV_DONTFORK) && !madvise(hog, GIB(1), MADV_NOHUGEPAGE));
-	for (hog_size = 0; (pool && number_in(LENT, "") < AREA_SIZE) || available() > MIB(32);
+	for (hog_size = 0; (size && number_in(LENT, "") < size) || available() > MIB(32);
 	     hog_size += MIB(1))
 		touch(hog + hog_size, MIB(1));
 }
@@ -173,7 +175,7 @@ static void make_room(uint64_t wanted)
 			MUST(!madvise(hog + at, MIB(2), MADV_DONTNEED));
 }
 
-static void measure_regaining(void)
+static void measure_regaining(int unused)
 {
 	double first[ROUNDS], all[ROUNDS];
 	int frames[MIB(64) / FRAME + 1];
@@ -296,29 +298,73 @@ static void measure_frames_under_load(int load)
 	count(name, frames);
 }
 
-/* Each part has a process of its own, whose end undoes it. */
-static void run_part(void (*part)(void), int load)
+/* What the kernel allocates during the shortage lives for ten more cycles, as a daemon's would. */
+static void go_through_a_shortage(int cycle)
+{
+	char name[32];
+
+	fill_ram();
+	for (size_t at = 0; at < hog_size; at += MIB(32))
+		MUST(!madvise(hog + at, MIB(2), MADV_DONTNEED));
+	read_a_file(MIB(4));
+	for (int i = 0; i < 100; i++) {
+		snprintf(name, sizeof(name), "/tmp/%d-%d", cycle % 10, i);
+		unlink(name);
+		close(open(name, O_WRONLY | O_CREAT, 0600));
+	}
+}
+
+/* Takes all that can be had, so that each chunk has been tried. What is still lent is stuck. */
+static void count_stuck(int cycle)
+{
+	while (take(heap, MIB(4)) >= 0 || take(heap, KIB(512)) >= 0)
+		;
+	if (cycle == 1 || cycle == 10 || cycle == CYCLES) {
+		double stuck = (double)number_in(LENT, "");
+
+		report(&stuck, 1, "stuck-%d/%s", cycle, label);
+	}
+}
+
+static void in_a_child(void (*part)(int), int number)
 {
 	int status;
 
 	fflush(stdout);
-	start_afresh();
 	if (!fork()) {
-		part ? part() : measure_frames_under_load(load);
+		part(number);
 		exit(0);
 	}
 	MUST(wait(&status) > 0 && !status);
 }
 
+static int age(void)
+{
+	for (int cycle = 1; cycle <= CYCLES; cycle++) {
+		in_a_child(go_through_a_shortage, cycle);
+		in_a_child(count_stuck, cycle);
+	}
+	return 0;
+}
+
+/* Each part has a process of its own, whose end undoes it. */
+static void run_part(void (*part)(int), int load)
+{
+	start_afresh();
+	in_a_child(part, load);
+}
+
 int main(int argc, char **argv)
 {
-	MUST(argc == 3 && (label = argv[1]) && (heap = open(argv[2], O_RDONLY)) >= 0);
+	MUST(argc >= 3 && (label = argv[1]) && (heap = open(argv[2], O_RDONLY)) >= 0);
+	if (argv[3])
+		return age();
 	if (strcmp(label, "ordinary") != 0) {
 		run_part(measure_regaining, 0);
 		run_part(measure_the_most, 0);
 	}
 	for (int load = 0; load < 5; load++)
-		run_part(NULL, load);
+		run_part(measure_frames_under_load, load);
 	if (strcmp(label, "ordinary") == 0)
 		return 0;
 	/* The pool that never lends comes last, since it takes RAM from the others. */

@@ -160,16 +160,20 @@ def moves() -> None:
     row("a hold and its release", results["hold"], 1000)
 
 
+def counting(mib: int) -> Board:
+    """The guest's clock counts instructions, and not the host's time."""
+    return Board(mib, qemu="-smp 1,sockets=1 -icount shift=0,sleep=off")
+
+
 def beside_the_release(name: str, params: str, mib: int) -> dict[str, Timing]:
-    """Runs a program on both modules. The guest's clock counts instructions, and not the host's."""
+    """Runs a program on both modules."""
     tree, kernel = release.check_out(release.last()), kernels.get("6.12")
     if not tree:
         say("\nSkipped the comparison with the last release: git cannot give it")
         return {}
     program = BUILD / f"guest/amd64/bench-{name}"
     guest.build_programs("amd64", str(program))
-    board = Board(mib, qemu="-smp 1,sockets=1 -icount shift=0,sleep=off")
-    return in_guest(kernel, board, f"""
+    return in_guest(kernel, counting(mib), f"""
         for module in released buddypool; do
             insmod $module.ko {params}; bench $module; rmmod buddypool
         done""", {"bin/bench": program, "released.ko": release.build_its_modules(tree, kernel)})
@@ -206,12 +210,43 @@ def ordinary() -> None:
                 ratio(timing.median / before, "the release", at_most=1.03))
 
 
-def frames_from(label: str, cmdline: str, params: str) -> Results:
-    """The frames' 256 MiB lie at the same place in each guest. Short queues keep NVMe out of CMA.
+def limits() -> None:
+    """The cgroup lies as deep as a container's."""
+    program = BUILD / "guest/amd64/bench-ordinary"
+    guest.build_programs("amd64", str(program))
+    results = in_guest(kernels.get("6.12"), counting(512), """
+        insmod buddypool.ko size=16M; bench root
+        mount -t cgroup2 none /tmp; cd /tmp
+        for level in 1 2 3; do
+            echo +memory >cgroup.subtree_control; mkdir group; cd group; echo 1G >memory.max
+        done
+        echo $$ >cgroup.procs
+        for limit in 0 1G memory.max; do
+            echo $limit >/sys/class/buddypool/pool0/cgroup_limit; bench $limit
+        done""", {"bin/bench": program})
+    heading("Allocating a page in a cgroup three levels down", "guest instructions")
+    free = results["alloc/4096/0"]
+    row("in the root cgroup", results["alloc/4096/root"], 1)
+    row("with no limit", free, 1)
+    for limit in ("1G", "memory.max"):
+        timing = results[f"alloc/4096/{limit}"]
+        row(f"cgroup_limit={limit}", timing, 1, ratio(timing.median / free.median, "that"))
+
+
+def kept() -> None:
+    results = with_program("kept", "6.12", counting(512), "insmod buddypool.ko size=64M")
+    heading("Finding a kept buffer", "guest instructions")
+    few, many = results["find/1000"], results["find/10000"]
+    row("among 1,000", few, 1)
+    row("among 10,000", many, 1, ratio(many.median / few.median, "that", at_most=2))
+
+
+def frames_from(label: str, cmdline: str, params: str, mib: int = 1024, mode: str = "") -> Results:
+    """The frames' quarter of RAM lies at the same place. Short queues keep NVMe out of CMA.
 
     With the reserve that huge pages ask for, the kernel beside CMA kills with 100 MiB free.
     """
-    board = Board(1024, ("nvme",), f"{cmdline} nvme.io_queue_depth=32", parallel=True, starved=True)
+    board = Board(mib, ("nvme",), f"{cmdline} nvme.io_queue_depth=32", parallel=True, starved=True)
     heap = "pool0" if params else "reserved"
     program = BUILD / "guest/amd64/bench-lending"
     guest.build_programs("amd64", str(program))
@@ -219,8 +254,8 @@ def frames_from(label: str, cmdline: str, params: str) -> Results:
         echo 4096 >/proc/sys/vm/min_free_kbytes
         until [ -e /dev/nvme0n1 ]; do sleep 0.1; done
         mkdir /mnt; mke2fs -b 4096 /dev/nvme0n1 65536 >/dev/null; mount /dev/nvme0n1 /mnt
-        {f'insmod buddypool.ko size=256M resident=0 {params}' if params else ''}
-        bench {label} /dev/dma_heap/{heap}""", {"bin/bench": program})
+        {f'insmod buddypool.ko size={mib // 4}M resident=0 {params}' if params else ''}
+        bench {label} /dev/dma_heap/{heap} {mode}""", {"bin/bench": program})
 
 
 def lending() -> None:
@@ -254,6 +289,15 @@ def lending() -> None:
     for load, label in enumerate(("page cache and anonymous", "+ slab, page tables",
                                   "+ 64 io_uring pins", "+ 64 pages in pipes", "+ a file writer")):
         counts(f"frames: {label}", f"load-{load}", 1, ratio(beside_cma(f"load-{load}"), "CMA", 1))
+
+
+def ageing() -> None:
+    results = (frames_from("pool", "cma=64M@128M", "source=cma", 256, "age") |
+               frames_from("ordinary", "cma=0", "floor=128M limit=192M", 256, "age"))
+    say(f"\n{'MiB of 64 that are stuck':<40}{'in CMA':>10}{'in a zone':>10}")
+    for cycles in (1, 10, 200):
+        cells = (results[f"stuck-{cycles}/{side}"].median / MIB for side in ("pool", "ordinary"))
+        say(f"  {f'after {cycles} shortages':<38}{''.join(f'{cell:>10.1f}' for cell in cells)}")
 
 
 def passes() -> None:
@@ -415,7 +459,8 @@ def peak() -> None:
 
 PARTS: dict[str, Callable[[], None]] = {
     part.__name__: part for part in (heaps, recycler, stall, passes, uml, core, arena, leaks,
-                                     movable, moves, reclaim, lending, ordinary, peak)}
+                                     movable, moves, reclaim, lending, ageing, ordinary, limits,
+                                     kept, peak)}
 
 
 def bench() -> bool:
