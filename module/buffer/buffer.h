@@ -18,7 +18,7 @@
  * @huge: native mappings use huge pages; constant once the buffer is shared
  * @addressed: a program or a driver knows its address, and so may have given it to a device
  * @lock: protects @stale and a rise of @nr_mappings from 0. For a movable buffer, it also
- *	keeps the data where it is, and protects its pages in shmem.
+ *	keeps the data where it is, and protects its pages in shmem and @extent.maybe_pinned.
  * @vaddr: a mapping that was made on demand for a driver, or NULL
  */
 struct bp_buffer {

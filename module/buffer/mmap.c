@@ -282,7 +282,7 @@ int bp_buffer_mmap(struct bp_buffer *buffer, struct vm_area_struct *vma,
 	if (bp_kind_of(buffer)->mmap && !(how & BP_MAP_HOLDING))
 		return uncached == buffer->write_combined ? bp_kind_of(buffer)->mmap(buffer, vma) :
 							    -EOPNOTSUPP;
-	err = bp_buffer_hold(buffer, 0, NULL);
+	err = bp_buffer_hold_unless_evicted(buffer);
 	if (err)
 		return err;
 

@@ -9,6 +9,7 @@
 #include "buffer/alias.h"
 #include "buffer/fill.h"
 #include "buffer/movable.h"
+#include "buffer/reap.h"
 #include "buffer/shmem.h"
 #include "compat.h"
 #include "pool/relocate.h"
@@ -110,6 +111,17 @@ int bp_movable_mmap(struct bp_buffer *buffer, struct vm_area_struct *vma)
 int bp_evictable_mmap(struct bp_buffer *buffer, struct vm_area_struct *vma)
 {
 	return map_in_own_file(buffer, vma, VM_MIXEDMAP);
+}
+
+/*
+ * For a buffer that is not held, under its lock. Only a plain import's mapping lets it be pinned.
+ * Where page table entries cannot be special, its own mappings would look like pins.
+ */
+bool bp_movable_is_pinned(struct bp_buffer *buffer)
+{
+	if (buffer->extent.maybe_pinned)
+		bp_shmem_unmap(buffer);
+	return bp_buffer_is_pinned(buffer);
 }
 
 /* Before a buffer is copied away: ends all of its mappings, and has the CPU see all of its data. */

@@ -9,8 +9,8 @@
 #include <linux/slab.h>
 
 #include "buffer/headroom.h"
+#include "buffer/movable.h"
 #include "buffer/pass.h"
-#include "buffer/reap.h"
 #include "compat.h"
 #include "pool/chunks.h"
 #include "pool/pages.h"
@@ -243,7 +243,7 @@ static bool vacate_buffer(struct bp_pass *pass, struct bp_buffer *buffer,
 		return false;
 	}
 	/* VFIO's pins outlast the holds of a program that is killed, and end with no wake-up. */
-	if (bp_buffer_is_pinned(buffer)) {
+	if (bp_movable_is_pinned(buffer)) {
 		pass->misses->poll = true;
 		bp_pool_skip(pool, &buffer->extent, BUDDY_FIXED);
 		return false;

@@ -205,9 +205,12 @@ static enum bp_outcome make_room(struct bp_goal *goal)
 static enum bp_outcome take_own_idle(struct bp_goal *goal)
 {
 	struct bp_attempt *attempt = &goal->attempt;
+	const struct bp_account *account;
 
-	if (bp_leases_take_from(attempt->pool, attempt->limited, attempt->over_limit, &goal->misses))
-		return BP_RETRY;
+	for (account = attempt->limited; account;
+	     account = attempt->over_dmem ? account->parent : NULL)
+		if (bp_leases_take_from(attempt->pool, account, attempt->over_limit, &goal->misses))
+			return BP_RETRY;
 	return weigh_verdict(goal, 0);
 }
 

@@ -155,6 +155,22 @@ int bp_buffer_hold(struct bp_buffer *buffer, u64 deadline_ns, struct buddypool_i
 	return err;
 }
 
+/* For mmap(). Bringing a buffer back waits for I/O, which may need mmap_lock in order to end. */
+int bp_buffer_hold_unless_evicted(struct bp_buffer *buffer)
+{
+	bool in_shmem;
+
+	if (!bp_kind_of(buffer)->move)
+		return 0;
+	if (mutex_lock_killable(&buffer->lock))
+		return -EINTR;
+	in_shmem = bp_buffer_is_in_shmem(buffer);
+	if (!in_shmem)
+		bp_buffer_add_hold(buffer);
+	mutex_unlock(&buffer->lock);
+	return in_shmem ? -EBUSY : 0;
+}
+
 /* Does not sleep. */
 void bp_buffer_release(struct bp_buffer *buffer)
 {
@@ -195,11 +211,13 @@ static enum bp_outcome try_to_resize(struct bp_goal *goal)
 	/* Another request's pass may have the extra reference, so be sure under reclaim_lock. */
 	if (kref_read(&buffer->ref) > resize->ours)
 		return attempt->reclaiming ? bp_attempt_fail(attempt, -EBUSY) : BP_QUEUE;
-	if (bp_buffer_is_pinned(buffer))
-		return bp_attempt_fail(attempt, -EBUSY);
 
 	if (mutex_lock_killable(&buffer->lock))
 		return bp_attempt_fail(attempt, -EINTR);
+	if (bp_buffer_is_pinned(buffer)) {
+		mutex_unlock(&buffer->lock);
+		return bp_attempt_fail(attempt, -EBUSY);
+	}
 	if (bp_buffer_is_in_shmem(buffer) && size > bp_buffer_size(buffer) &&
 	    size <= buffer->pool->region.size)
 		resize->shmem_obstacle = bp_evicted_grow(buffer, size);

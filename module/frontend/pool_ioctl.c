@@ -40,11 +40,11 @@ static u32 flags_of(const struct bp_grant *grant)
 }
 
 /* Only a hold tells a movable buffer's address, since nothing else keeps that true. */
-static struct buddypool_ioc_buffer describe_grant(const struct bp_grant *grant)
+static void describe_grant(const struct bp_grant *grant, struct buddypool_ioc_buffer *out)
 {
 	const struct bp_buffer *buffer = grant->buffer;
 
-	return (struct buddypool_ioc_buffer){
+	*out = (struct buddypool_ioc_buffer){
 		.handle = grant->id,
 		.length = bp_buffer_size(buffer),
 		.addr = bp_kind_of(buffer)->move ?
@@ -65,7 +65,7 @@ static int reply_with_handle(struct bp_call *call, struct bp_grant *grant,
 	err = grant->leased ? bp_handle_add_lease(handles, grant, call->file) :
 			      bp_handle_add(handles, grant);
 	if (!err) {
-		*out = describe_grant(grant);
+		describe_grant(grant, out);
 		err = bp_call_reply(call);
 		if (err)
 			bp_handle_remove(handles, &grant->id, 1);
@@ -110,7 +110,7 @@ static int ioctl_pool_info(struct bp_call *call)
 }
 
 /* A program that starts again must learn that its name is taken, however full the pool is. */
-static int check_keeping(struct bp_pool *pool, const struct buddypool_ioc_alloc *arg)
+static noinline int check_keeping(struct bp_pool *pool, const struct buddypool_ioc_alloc *arg)
 {
 	struct bp_buffer *namesake;
 
@@ -125,8 +125,8 @@ static int check_keeping(struct bp_pool *pool, const struct buddypool_ioc_alloc 
 }
 
 /* As reply_with_handle(). Nothing stays kept unless the program gets to hear of it. */
-static int keep_and_reply(struct bp_call *call, struct bp_grant *grant,
-			  struct buddypool_ioc_buffer *out)
+static noinline int keep_and_reply(struct bp_call *call, struct bp_grant *grant,
+				   struct buddypool_ioc_buffer *out)
 {
 	struct bp_buffer *buffer = grant->buffer;
 	int err = bp_kept_add(buffer);
@@ -306,7 +306,7 @@ static int ioctl_buffer_info(struct bp_call *call)
 	err = bp_handle_get(&opened_by(call)->handles, arg->handle, &grant);
 	if (err)
 		return err;
-	arg->out_buffer = describe_grant(&grant);
+	describe_grant(&grant, &arg->out_buffer);
 	bp_buffer_get_record(grant.buffer, &record);
 	strscpy_pad(arg->out_name, record.name, sizeof(arg->out_name));
 	bp_buffer_put(grant.buffer);
@@ -460,7 +460,7 @@ static int ioctl_resize(struct bp_call *call)
 	err = bp_handle_begin_trade(handles, &trade, &grant, size);
 	if (err)
 		return err;
-	arg->out_buffer = describe_grant(&grant);
+	describe_grant(&grant, &arg->out_buffer);
 	arg->out_buffer.length = size;
 	arg->out_failure = (struct buddypool_ioc_failure){};
 	err = bp_call_reply(call) ?: bp_buffer_resize(grant.buffer, size, 2, &arg->out_failure);

@@ -129,7 +129,7 @@ static __always_inline bool is_over_limit(struct bp_attempt *attempt, u64 bytes)
 
 	attempt->over_limit = 0;
 	if (IS_ENABLED(CONFIG_CGROUP_DMEM) && attempt->over_dmem) {
-		attempt->over_limit = min(bytes, attempt->request->size) ?: 1;
+		attempt->over_limit = bytes;
 		attempt->limited = share->parent;
 	} else if (quota->user_limit | quota->cgroup_limit && bytes) {
 		attempt->over_limit = bp_quota_excess(quota, share, bytes, &attempt->limited);
@@ -373,10 +373,9 @@ static void shrink_extent(struct bp_pool *pool, struct bp_extent *extent, size_t
 	bp_pool_unlock(pool);
 }
 
-/* Even a buffer that shrinks is refused if it would move to a cgroup that has no room for it. */
 static enum bp_outcome resize_extent(struct bp_attempt *attempt)
 {
-	if (attempt->request->size > attempt->extent->record.size || attempt->over_dmem)
+	if (attempt->request->size > attempt->extent->record.size)
 		return grow_extent(attempt);
 	shrink_extent(attempt->pool, attempt->extent, attempt->request->size);
 	return BP_DONE;

@@ -70,7 +70,7 @@ enum bp_outcome {
  * @found: the state in which the last try found @extent
  * @over_limit: see BP_OVER_LIMIT
  * @limited: the account whose limit that is
- * @over_dmem: it is dmem.max, and @limited is only a guess
+ * @over_dmem: it is dmem.max, which may be @limited's or any wider cgroup's
  * @changes: &bp_pool.changes at the last try
  *
  * @searching: we hold &bp_pool.searching

@@ -14,20 +14,31 @@
 #define bp_cgroup_ancestor	cgroup_ancestor
 #define bp_cgroup_path		cgroup_path
 
-/* The caller's, in the hierarchy that has the memory controller. Valid under RCU. */
+/*
+ * The caller's, in the hierarchy that has the memory controller. Valid under RCU, which also waits
+ * for a CPU whose interrupts are off. The root of v2 stands for that of v1, which dies under its
+ * tasks at an unmount, and must not be kept alive.
+ */
 static inline struct cgroup *bp_cgroup_of_caller(void)
 {
+	struct css_set *set = task_css_set_check(current, irqs_disabled());
+
 #ifdef CONFIG_MEMCG
-	if (!cgroup_subsys_on_dfl(memory_cgrp_subsys))
-		return task_cgroup(current, memory_cgrp_id);
+	if (!cgroup_subsys_on_dfl(memory_cgrp_subsys)) {
+		struct cgroup_subsys_state *css = set->subsys[memory_cgrp_id];
+
+		return css->parent ? css->cgroup : &cgrp_dfl_root.cgrp;
+	}
 #endif
-	return task_dfl_cgroup(current);
+	return set->dfl_cgrp;
 }
 
 /* Sleeps. A container learns nothing of the names outside its cgroup namespace. */
 static inline void bp_cgroup_path_for_caller(struct cgroup *cgroup, char *path, size_t size)
 {
 	cgroup_path_ns(cgroup, path, size, current->nsproxy->cgroup_ns);
+	if (strstarts(path, "/../"))
+		strscpy_pad(path, "/..", size);
 }
 #else
 static inline void bp_cgroup_get(struct cgroup *cgroup) {}

@@ -26,20 +26,21 @@ void bp_dmem_unregister(struct bp_pool *pool)
 }
 
 /*
- * Charges the caller for an extent that is to go from @old to @new bytes, and sets *@bytes to how
- * much that took. A caller whose cgroup is not the one that has paid so far takes over all of it.
+ * Charges the caller for an extent that is to have @total bytes, and sets *@bytes to how much
+ * that took. A caller whose cgroup is not the one that has paid so far takes over all of it.
  */
-static int charge_caller(const struct bp_attempt *attempt, u64 old, u64 new,
+static int charge_caller(const struct bp_attempt *attempt, u64 total,
 			 struct dmem_cgroup_pool_state **payer, u64 *bytes)
 {
+	const struct bp_extent *extent = attempt->extent;
 	int err;
 
-	*bytes = new - min(old, new);
+	*bytes = total - min(total, extent->dmem_bytes);
 	err = dmem_cgroup_try_charge(attempt->pool->dmem, *bytes, payer, NULL);
-	if (err || !old || *payer == attempt->extent->dmem)
+	if (err || !extent->dmem || *payer == extent->dmem)
 		return err;
 	dmem_cgroup_uncharge(*payer, *bytes);
-	*bytes = new;
+	*bytes = total;
 	return dmem_cgroup_try_charge(attempt->pool->dmem, *bytes, payer, NULL);
 }
 
@@ -49,34 +50,34 @@ static int charge_caller(const struct bp_attempt *attempt, u64 old, u64 new,
  */
 enum bp_outcome bp_dmem_charge_for(struct bp_attempt *attempt, bp_try_fn *try)
 {
+	u64 total = bp_pool_cost(attempt->pool, attempt->request->size), bytes;
 	struct bp_extent *extent = attempt->extent;
-	struct bp_pool *pool = attempt->pool;
-	u64 old = attempt->resizes ? bp_pool_cost(pool, extent->record.size) : 0;
-	u64 new = bp_pool_cost(pool, attempt->request->size), bytes;
 	struct dmem_cgroup_pool_state *payer;
 	enum bp_outcome outcome;
 	int err;
 
 	/* Drivers are not limited, and an evicted extent has kept its charge. */
 	if ((attempt->resizes ? !extent->dmem : extent->record.id || attempt->request->kernel) ||
-	    new > pool->region.size)
+	    attempt->request->size > attempt->pool->region.size)
 		return try(attempt);
-	err = charge_caller(attempt, old, new, &payer, &bytes);
-	attempt->over_dmem = err == -EAGAIN;
+	err = charge_caller(attempt, total, &payer, &bytes);
+	attempt->over_dmem = err == -EAGAIN && total > extent->dmem_bytes;
+	/* A cgroup that is over its limit may shrink a buffer, which then keeps its old charge. */
 	if (err)
-		return attempt->over_dmem ? try(attempt) : bp_attempt_fail(attempt, err);
+		return err == -EAGAIN ? try(attempt) : bp_attempt_fail(attempt, err);
 
 	outcome = try(attempt);
 	if (outcome == BP_DONE) {
 		swap(payer, extent->dmem);
-		bytes = old + bytes - new;
+		bytes += extent->dmem_bytes - total;
+		extent->dmem_bytes = total;
 	}
 	dmem_cgroup_uncharge(payer, bytes);
 	return outcome;
 }
 
 /* Does not sleep. */
-void bp_dmem_uncharge(struct bp_pool *pool, struct bp_extent *extent)
+void bp_dmem_uncharge(struct bp_extent *extent)
 {
-	dmem_cgroup_uncharge(extent->dmem, bp_pool_cost(pool, extent->record.size));
+	dmem_cgroup_uncharge(extent->dmem, extent->dmem_bytes);
 }

@@ -124,7 +124,7 @@ static void leave_pool(struct bp_pool *pool, struct bp_extent *extent)
 		bp_quota_charge(extent->account, -bp_pool_cost(pool, extent->record.size));
 		bp_quota_put(&pool->quota, extent->account);
 		extent->account = NULL;
-		bp_dmem_uncharge(pool, extent);
+		bp_dmem_uncharge(extent);
 	}
 	list_del(&extent->link);
 }

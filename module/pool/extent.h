@@ -84,8 +84,9 @@ struct bp_record {
  *	when real pages are mapped, and counted down after the last user is gone
  * @skipped_in: the last &bp_pool.round in which reclaim failed with it
  * @dmem: what has paid for it in the dmem controller, or NULL
+ * @dmem_bytes: what that has paid
  *
- * All but @maybe_pinned and @dmem changes only under the pool's lock.
+ * All but @maybe_pinned and the last two changes only under the pool's lock.
  */
 struct bp_extent {
 	struct bp_record record;
@@ -101,6 +102,7 @@ struct bp_extent {
 	u32 skipped_in;
 #if IS_ENABLED(CONFIG_CGROUP_DMEM)
 	struct dmem_cgroup_pool_state *dmem;
+	u64 dmem_bytes;
 #endif
 };
 

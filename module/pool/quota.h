@@ -77,13 +77,9 @@ void bp_quota_log_refusal(const struct bp_pool *pool, const struct bp_account *w
 /* Returns a reference to the caller's share, or NULL if bp_quota_open_share() must make it. */
 static inline struct bp_account *bp_quota_get_share(struct bp_quota *quota, kuid_t uid)
 {
+	struct cgroup *cgroup = bp_cgroup_of_caller();
 	struct bp_account *share = quota->recent;
-	struct cgroup *cgroup;
 
-	/* The cgroup is only compared with those that accounts keep alive. */
-	rcu_read_lock();
-	cgroup = bp_cgroup_of_caller();
-	rcu_read_unlock();
 	if (!share || share->cgroup != cgroup || !uid_eq(share->uid, uid))
 		return bp_quota_find_share(quota, uid, cgroup);
 	share->refs++;

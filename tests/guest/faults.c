@@ -1,7 +1,9 @@
 // SPDX-License-Identifier: MIT
 /* Faults in the calls on ordinary buffers, and as pools and the module come and go. */
 #include <linux/dma-heap.h>
+#include <sys/stat.h>
 
+#include "cgroups.h"
 #include "sweep.h"
 
 static int pool, heap, control, dmabuf;
@@ -42,6 +44,57 @@ static int alloc_one(void)
 	err = FAULTY(ioctl(pool, BUDDYPOOL_IOC_ALLOC, &arg));
 	CHECK(!seteuid(0));
 	return err ? err : try_free(pool, arg.out_buffer.handle);
+}
+
+/* A failure must leave the name free, or the next round would find it taken. */
+static int keep_one(void)
+{
+	struct buddypool_ioc_alloc arg = { sizeof(arg), BUDDYPOOL_IOC_ALLOC_KEEP, 1,
+					   .name = "kept" };
+	struct buddypool_ioc_find find = { .size = sizeof(find), .name = "kept" };
+	int err = FAULTY(ioctl(pool, BUDDYPOOL_IOC_ALLOC, &arg));
+
+	CHECK_ERRNO(ioctl(pool, BUDDYPOOL_IOC_FIND, &find), err ? ENOENT : 0);
+	if (err)
+		return err;
+	release(pool, arg.out_buffer);
+	release(pool, find.out_buffer);
+	forget_kept_buffers("pool0", 0);
+	return 0;
+}
+
+/* A failure must leave it kept. */
+static int find_one(void)
+{
+	struct buddypool_ioc_alloc arg = { sizeof(arg), BUDDYPOOL_IOC_ALLOC_KEEP, 1,
+					   .name = "kept" };
+	struct buddypool_ioc_find find = { .size = sizeof(find), .name = "kept" };
+	struct buddypool_ioc_forget forget = { .size = sizeof(forget), .name = "kept" };
+	int err;
+
+	CHECK(!ioctl(pool, BUDDYPOOL_IOC_ALLOC, &arg));
+	release(pool, arg.out_buffer);
+	err = FAULTY(ioctl(pool, BUDDYPOOL_IOC_FIND, &find));
+	CHECK(!ioctl(pool, BUDDYPOOL_IOC_FORGET, &forget));
+	return err ? err : try_free(pool, find.out_buffer.handle);
+}
+
+/* In a cgroup that is new each time, and two levels down, so that it needs five accounts. */
+static int cgroup_info(void)
+{
+	struct buddypool_ioc_cgroup_info arg = { .size = sizeof(arg) };
+	static const char *parent;
+	char group[96];
+	int err;
+
+	parent = parent ?: group_new(TOP_GROUP);
+	snprintf(group, sizeof(group), "%s%d/", parent, nth);
+	mkdir(group, 0700);
+	group_join(group);
+	err = FAULTY(ioctl(pool, BUDDYPOOL_IOC_CGROUP_INFO, &arg));
+	group_join(TOP_GROUP);
+	CHECK(!rmdir(group));
+	return err;
 }
 
 static int free_one(void)
@@ -178,6 +231,9 @@ TEST(faults, ioctls_and_mmap)
 	SWEEP(open_native, check_pool);
 	SWEEP(pool_info, check_pool);
 	SWEEP(alloc_one, check_pool);
+	SWEEP(keep_one, check_pool);
+	SWEEP(find_one, check_pool);
+	SWEEP(cgroup_info, check_pool);
 	SWEEP(free_one, check_pool);
 	SWEEP(buffer_info, check_pool);
 	SWEEP(set_name, check_pool);

@@ -138,7 +138,7 @@ TEST(holds, a_pool_tells_which_kinds_it_has)
 	check_kinds(create("uncached", MIB(4), &on_bar));
 }
 
-/* A mapping of @buf through a plain import, whose handle has ended. */
+/* A mapping of an evicted @buf through a plain import, whose handle has ended. */
 static char *map_plainly(struct buddypool *pool, struct buddypool_buf *buf)
 {
 	struct buddypool_ioc_import arg = { .size = sizeof(arg),
@@ -148,7 +148,12 @@ static char *map_plainly(struct buddypool *pool, struct buddypool_buf *buf)
 
 	CHECK(!ioctl(buddypool_fd(pool), BUDDYPOOL_IOC_IMPORT, &arg));
 	CHECK(arg.out_buffer.flags & BUDDYPOOL_IOC_BUFFER_PINNABLE);
+	CHECK_ERRNO(mmap(NULL, PAGE, PROT_READ, MAP_SHARED, buddypool_fd(pool),
+			 (off_t)arg.out_buffer.mmap_offset),
+		    EBUSY);
+	CHECK_EQ(buddypool_hold(buf), 0);
 	memory = map(buddypool_fd(pool), arg.out_buffer);
+	CHECK_EQ(buddypool_release(buf), 0);
 	release(buddypool_fd(pool), arg.out_buffer);
 	close(arg.fd);
 	return memory;
@@ -175,7 +180,7 @@ TEST(holds, a_plain_mapping_holds_and_so_does_its_pin)
 	CHECK(!munmap(memory, MIB(1)));
 	CHECK_EQ(pool_stat("held"), 0);
 	CHECK_NULL(buddypool_alloc(pool, MIB(4), NULL), ENOMEM);
-	CHECK(!close(ends[0]) && !close(ends[1]));
+	CHECK(!close(ends[0]) && !close(ends[1]) && holds_only(buf, 1));
 	evict_all(pool);
 	CHECK(holds_only(buf, 1));
 }

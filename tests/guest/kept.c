@@ -6,7 +6,8 @@
 static struct buddypool_buf *try_keep(struct buddypool *pool, const char *name, size_t size,
 				      uint64_t flags)
 {
-	struct buddypool_alloc_opts opts = { .size = sizeof(opts), .flags = BUDDYPOOL_KEEP | flags };
+	struct buddypool_alloc_opts opts = { .size = sizeof(opts),
+					     .flags = BUDDYPOOL_KEEP | flags };
 
 	snprintf(opts.name, sizeof(opts.name), "%s", name);
 	return buddypool_alloc(pool, size, &opts);

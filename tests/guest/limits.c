@@ -2,6 +2,7 @@
 /* What a cgroup may have of a pool: cgroup_limit in both forms, and dmem.max. */
 #include <linux/dma-heap.h>
 #include <sched.h>
+#include <sys/mount.h>
 #include <sys/stat.h>
 
 #include "cgroups.h"
@@ -78,7 +79,8 @@ static struct buddypool *start_limited(const char *limit)
 TEST(limits, a_group_has_its_memory_max_and_its_neighbour_goes_on)
 {
 	struct buddypool *pool = start_limited("memory.max");
-	const char *small = group_with(TOP_GROUP, "memory.max", "16M"), *free = group_new(TOP_GROUP);
+	const char *small = group_with(TOP_GROUP, "memory.max", "16M"),
+		   *free = group_new(TOP_GROUP);
 	struct buddypool_buf *buf = alloc_in(small, pool, MIB(16));
 	struct dma_heap_allocation_data heap = { .len = 1, .fd_flags = O_RDWR };
 
@@ -177,7 +179,7 @@ TEST(limits, growth_counts_against_the_buffers_own_group)
 {
 	struct buddypool *pool = start_limited("8M");
 	const char *owner = group_new(TOP_GROUP);
-	struct buddypool_buf *buf = alloc_in(owner, pool, MIB(4));
+	struct buddypool_buf *buf = alloc_in(owner, pool, MIB(3));
 
 	group_join(TOP_GROUP);
 	CHECK_EQ(buddypool_resize(buf, MIB(8) + 1), -EDQUOT);
@@ -209,11 +211,15 @@ TEST(limits, only_the_groups_own_idle_buffers_give_way)
 TEST(limits, a_container_sees_only_its_own_names)
 {
 	struct buddypool *pool = start_limited("1M");
+	struct buddypool_ioc_buffer outsiders;
 
+	group_join(group_new(TOP_GROUP));
+	outsiders = alloc(buddypool_fd(pool), PAGE);
 	alloc_in(group_new(TOP_GROUP), pool, MIB(1));
 	if (unshare(CLONE_NEWCGROUP))
 		test_skip("this kernel has no cgroup namespaces");
 	CHECK(!strcmp(tightest(buddypool_fd(pool), 0).out_path, "/"));
+	CHECK(!strcmp(tightest(buddypool_fd(pool), outsiders.handle).out_path, "/.."));
 }
 
 TEST(limits, deep_groups_count_as_their_ancestor_and_long_paths_are_cut)
@@ -251,6 +257,23 @@ TEST(limits, the_setting_is_checked)
 	CHECK(setting_is("other", "cgroup_limit", "2097152"));
 }
 
+/* Nothing of ours may keep the hierarchy, or cgroup v2 would never get the controller back. */
+TEST(cgroup_v1, its_memory_limit_counts_and_it_can_be_unmounted)
+{
+	struct buddypool *pool = start_library("size=64M cgroup_limit=memory.max");
+
+	mkdir(TOP_GROUP, 0700);
+	CHECK(!mount("none", TOP_GROUP, "cgroup", 0, "memory"));
+	buddypool_free(alloc_in(TOP_GROUP, pool, PAGE));
+	CHECK(!umount(TOP_GROUP));
+	CHECK_SOON(!number_after("/proc/", "cgroups", "memory"));
+
+	CHECK(!mount("none", TOP_GROUP, "cgroup", 0, "memory") && !mkdir(TOP_GROUP "small", 0700));
+	group_set(TOP_GROUP "small/", "memory.limit_in_bytes", "16M");
+	alloc_in(TOP_GROUP "small/", pool, MIB(16));
+	check_full(TOP_GROUP "small/", pool, TOP_GROUP "small/");
+}
+
 static const char *dmem_group(const char *parent, const char *max)
 {
 	const char *group = group_new(parent);
@@ -278,7 +301,8 @@ TEST(dmem, each_pool_is_a_region)
 TEST(dmem, max_holds_for_a_group_and_all_below_it)
 {
 	struct buddypool *pool = start_limited("0");
-	const char *top = dmem_group(TOP_GROUP, REGION "8M"), *below = dmem_group(top, REGION "max");
+	const char *top = dmem_group(TOP_GROUP, REGION "8M"),
+		   *below = dmem_group(top, REGION "max");
 	struct buddypool_buf *buf = alloc_in(below, pool, MIB(8) - 1);
 
 	CHECK_EQ(dmem_current(top), MIB(8));
@@ -297,8 +321,10 @@ TEST(dmem, max_holds_for_a_group_and_all_below_it)
 	CHECK_NULL(buddypool_alloc(pool, MIB(6), NULL), ENOMEM);
 	CHECK_EQ(dmem_current(top), 0);
 
+	/* A sibling's idle buffers give way. */
 	leave_idle(pool, 2, MIB(1), 1);
 	group_set(top, "dmem.max", REGION "2M");
+	group_join(dmem_group(top, REGION "max"));
 	CHECK(buddypool_alloc(pool, MIB(1), NULL));
 	CHECK_EQ(pool_stat("takes"), 1);
 }
@@ -320,9 +346,10 @@ TEST(dmem, a_resize_and_an_eviction_keep_the_count_right)
 	CHECK_EQ(buddypool_resize(buf, MIB(4)), 0);
 	CHECK_EQ(dmem_current(owner), MIB(4));
 
-	/* Another cgroup's resize takes the whole charge over. */
+	/* Another cgroup's resize takes the whole charge over, if it has the room. */
 	group_join(other);
-	CHECK_EQ(buddypool_resize(buf, MIB(3)), -EDQUOT);
+	CHECK_EQ(buddypool_resize(buf, MIB(5)), -EDQUOT);
+	CHECK_EQ(buddypool_resize(buf, MIB(3)), 0);
 	CHECK_EQ(dmem_current(owner), MIB(4));
 	CHECK_EQ(buddypool_resize(buf, MIB(2)), 0);
 	CHECK_EQ(dmem_current(owner), 0);
@@ -330,4 +357,30 @@ TEST(dmem, a_resize_and_an_eviction_keep_the_count_right)
 	CHECK(holds_only(buf, 1));
 	buddypool_free(buf);
 	CHECK_EQ(dmem_current(other), 0);
+}
+
+TEST(dmem, a_buffer_shrinks_under_a_lowered_limit)
+{
+	struct buddypool *pool = start_limited("0");
+	const char *group = dmem_group(TOP_GROUP, REGION "8M");
+	struct buddypool_buf *buf = alloc_in(group, pool, MIB(6));
+
+	/* Some kernels refuse a limit below the use, and some say so after setting it. */
+	CHECK(!chdir(group));
+	write_text("dmem.max", REGION "2M");
+	CHECK_EQ(buddypool_resize(buf, MIB(4)), 0);
+	buddypool_free(buf);
+	CHECK_EQ(dmem_current(group), 0);
+}
+
+/* Under the classic policy, an evicted buffer can come to cost more than its pool has. */
+TEST(dmem, growth_past_the_pools_size_is_charged)
+{
+	struct buddypool *pool = start_library("size=6M policy=classic");
+	const char *group = dmem_group(TOP_GROUP, REGION "4M");
+	struct buddypool_buf *buf = filled_in(group, pool, MIB(1), 1);
+
+	CHECK(buddypool_alloc(pool, MIB(4), NULL) && buddypool_alloc(pool, MIB(2), NULL));
+	group_join(group);
+	CHECK_EQ(buddypool_resize(buf, MIB(5)), -EDQUOT);
 }

@@ -413,7 +413,8 @@ struct buddypool_ioc_forget {
  * @handle: a buffer, or 0 for the next one that the caller allocates
  * @out_limit: the most of the pool that the cgroup may have, or ~0 if there is no limit
  * @out_used: what counts against that
- * @out_path: the cgroup, from the root of the caller's cgroup namespace; any bytes
+ * @out_path: the cgroup, from the root of the caller's cgroup namespace; any bytes.
+ *	It is "/.." for one outside that namespace.
  *
  * Of the cgroups whose cgroup_limit the buffer counts against, this describes the one with
  * the least room. If there is none, it describes the cgroup that allocates. A driver's
@@ -450,6 +451,7 @@ struct buddypool_ioc_export {
 /*
  * The handle's mappings are those of an ordinary buffer that is not huge, so that VFIO can take
  * them. Each holds a movable buffer, and so does any pin that was taken through one.
+ * mmap() answers EBUSY while the buffer is evicted, so hold it first.
  */
 #define BUDDYPOOL_IOC_IMPORT_PLAIN	0x1U
 
