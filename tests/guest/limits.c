@@ -7,6 +7,7 @@
 
 #include "cgroups.h"
 #include "moving.h"
+#include "shell.h"
 
 #define REGION "buddypool/pool0 "
 
@@ -383,4 +384,19 @@ TEST(dmem, growth_past_the_pools_size_is_charged)
 	CHECK(buddypool_alloc(pool, MIB(4), NULL) && buddypool_alloc(pool, MIB(2), NULL));
 	group_join(group);
 	CHECK_EQ(buddypool_resize(buf, MIB(5)), -EDQUOT);
+}
+
+TEST(dmem, its_limits_outlast_buddyctl_apply)
+{
+	const char *top, *below;
+
+	buddypool_close(start_limited("0"));
+	top = dmem_group(TOP_GROUP, REGION "8M");
+	below = dmem_group(top, REGION "2M");
+	CHECK_HAS(shell(0, "mkdir -p /tmp/pools; echo size=32M >/tmp/pools/pool0.conf; "
+			   "buddyctl apply /tmp/pools"),
+		  "created anew");
+	CHECK_EQ(number_after(TOP_GROUP, "dmem.capacity", REGION), MIB(32));
+	CHECK_EQ(number_after(top, "dmem.max", REGION), MIB(8));
+	CHECK_EQ(number_after(below, "dmem.max", REGION), MIB(2));
 }

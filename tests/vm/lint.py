@@ -16,6 +16,7 @@ USER_CODE = ("userspace/**/*.[ch]", "tests/bench/*.[ch]", "tests/common/*.[ch]",
 SCRIPTS = (".ci/run", "tests/vm/setup", "tests/scripts/*",
            "userspace/buddyctl/completion.bash", "debian/*.preinst")
 PYTHON = ("tests/vm/*.py", "tests/vm/run", "tests/workloads/generate",
+          "tests/clients/usr/local/bin/capture",
           "tests/clients/*.py")
 PACKAGE = ("userspace/python/buddypool/*.py", "userspace/python/examples/*.py", "tests/python/*.py",
            "tests/release/*.py")

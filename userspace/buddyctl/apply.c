@@ -9,6 +9,7 @@
 
 #include "access.h"
 #include "apply.h"
+#include "dmem.h"
 #include "kept.h"
 #include "pools.h"
 
@@ -245,6 +246,14 @@ static bool replace(const struct job *job, const struct poolfile *old)
 	return false;
 }
 
+static bool replace_with_its_limits(const struct job *job, const struct poolfile *old)
+{
+	json_t *limits = job->dry_run ? NULL : dmem_save(job->name);
+	bool ok = replace(job, old);
+
+	return dmem_restore(limits) && ok;
+}
+
 static bool apply_file(struct job *job)
 {
 	struct poolfile running;
@@ -258,7 +267,7 @@ static bool apply_file(struct job *job)
 		return false;
 	if (memcmp(&running.settings, &job->wanted.settings, sizeof(running.settings)) != 0 ||
 	    !strcmp(read_line(CLASS_DIR "/%s/addresses", job->name) ?: "", "none"))
-		return replace(job, &running);
+		return replace_with_its_limits(job, &running);
 	tell(job, "is as its file says", "is as its file says");
 	return finish(job);
 }
