@@ -127,9 +127,10 @@ struct device *bp_chardev_create(struct bp_chardev_kind *kind, struct bp_pool *p
 				 const char *name, unsigned int index)
 {
 	struct device *node = kzalloc(sizeof(*node), GFP_KERNEL);
-	int minor, err;
+	void *entry = xa_mk_value(index * BP_MAX_IDS + pool->id);
+	int minor = node ? claim_minor(kind, name, entry) : -ENOMEM;
+	int err;
 
-	minor = node ? claim_minor(kind, name, xa_mk_value(index * BP_MAX_IDS + pool->id)) : -ENOMEM;
 	if (minor < 0) {
 		kfree(node);
 		return ERR_PTR(minor);

@@ -538,7 +538,8 @@ static const struct bp_ioctl ioctls[] = {
 		BP_IOCTL(ioctl_sync_rows, buddypool_ioc_sync_rows, rows, 0),
 	[_IOC_NR(BUDDYPOOL_IOC_FIND)] = BP_IOCTL(ioctl_find, buddypool_ioc_find, out_buffer, 0),
 	[_IOC_NR(BUDDYPOOL_IOC_FORGET)] =
-		BP_IOCTL(ioctl_forget, buddypool_ioc_forget, reserved, BUDDYPOOL_IOC_FORGET_OF_USER),
+		BP_IOCTL(ioctl_forget, buddypool_ioc_forget, reserved,
+			 BUDDYPOOL_IOC_FORGET_OF_USER),
 	[_IOC_NR(BUDDYPOOL_IOC_CGROUP_INFO)] =
 		BP_IOCTL(ioctl_cgroup_info, buddypool_ioc_cgroup_info, out_path, 0),
 };

@@ -44,11 +44,11 @@ static inline void bp_cgroup_path_for_caller(struct cgroup *cgroup, char *path, 
 static inline void bp_cgroup_get(struct cgroup *cgroup) {}
 static inline void bp_cgroup_put(struct cgroup *cgroup) {}
 static inline void bp_cgroup_path(struct cgroup *cgroup, char *path, size_t size) {}
-#define bp_cgroup_tryget(cgroup)		true
-#define bp_cgroup_level(cgroup)			0
-#define bp_cgroup_ancestor(cgroup, level)	NULL
-#define bp_cgroup_of_caller()			NULL
-#define bp_cgroup_path_for_caller		bp_cgroup_path
+#define bp_cgroup_tryget(...)		true
+#define bp_cgroup_level(...)		0
+#define bp_cgroup_ancestor(...)		NULL
+#define bp_cgroup_of_caller()		NULL
+#define bp_cgroup_path_for_caller	bp_cgroup_path
 #endif
 
 /* Its memory.max in bytes; or U64_MAX if it has none, or has been removed. */

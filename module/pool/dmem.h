@@ -12,10 +12,10 @@ void bp_dmem_unregister(struct bp_pool *pool);
 enum bp_outcome bp_dmem_charge_for(struct bp_attempt *attempt, bp_try_fn *try);
 void bp_dmem_uncharge(struct bp_extent *extent);
 #else
-#define bp_dmem_register(pool)			0
-#define bp_dmem_unregister(pool)		((void)0)
+#define bp_dmem_register(...)			0
+#define bp_dmem_unregister(...)			((void)0)
 #define bp_dmem_charge_for(attempt, try)	try(attempt)
-#define bp_dmem_uncharge(extent)		((void)0)
+#define bp_dmem_uncharge(...)			((void)0)
 #endif
 
 #endif

@@ -204,7 +204,7 @@ static const struct bp_account *tightest_group(const struct bp_quota *quota,
 	return tightest;
 }
 
-/* By how much a charge of @bytes would pass a limit, and *@whose that is. The user's comes first. */
+/* By how much a charge of @bytes would pass a limit, and *@whose that is; the user's first. */
 u64 bp_quota_excess(const struct bp_quota *quota, const struct bp_account *share, u64 bytes,
 		    const struct bp_account **whose)
 {

@@ -84,10 +84,10 @@ static int check_heaps(struct bp_config *config)
 /* Reads a size, or the word memory.max. */
 int bp_cgroup_limit_parse(const char *text, u64 *limit)
 {
-	if (!sysfs_streq(text, "memory.max"))
-		return bp_size_parse(text, limit) ?: *limit == BUDDYPOOL_IOC_MEMORY_MAX ? -ERANGE : 0;
 	*limit = BUDDYPOOL_IOC_MEMORY_MAX;
-	return 0;
+	if (sysfs_streq(text, "memory.max"))
+		return 0;
+	return bp_size_parse(text, limit) ?: *limit == BUDDYPOOL_IOC_MEMORY_MAX ? -ERANGE : 0;
 }
 
 /* Why the kernel cannot enforce @limit, or NULL. */
@@ -96,7 +96,7 @@ const char *bp_cgroup_limit_lacks(u64 limit)
 	if (limit && !IS_ENABLED(CONFIG_CGROUPS))
 		return "cgroup_limit needs a kernel with cgroups";
 	if (limit == BUDDYPOOL_IOC_MEMORY_MAX && mem_cgroup_disabled())
-		return "cgroup_limit=memory.max needs the memory controller; enable that, or give a size";
+		return "cgroup_limit=memory.max needs the memory controller; else give a size";
 	return NULL;
 }
 

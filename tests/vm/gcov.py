@@ -115,6 +115,11 @@ def in_guests() -> bool:
     pc, arm = kernels.get("debug"), kernels.get("debug-arm64")
     jobs = sorted(jobs_of(pc) + jobs_of(arm), key=lambda job: -job.board.seconds)
     jobs.append(Job("kunit", pc, BOARDS["plain"], suites.KUNIT_JOB + "; rmmod buddypool_kunit"))
+    # Only this kernel leads the library to iommufd and dmem. It keeps no counters of its own.
+    small = kernels.get("dmem")
+    suites.prepare(small)
+    jobs += [Job(board, small, BOARDS[board], f"guest-tests {suite}")
+             for board, suite in (("server", "vfio"), ("dmem", "dmem"))]
     lines: Reached = defaultdict(dict)
     problems: list[str] = []
     with ThreadPoolExecutor(min(JOBS, 4)) as pool:

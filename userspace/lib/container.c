@@ -1,9 +1,9 @@
 // SPDX-License-Identifier: MIT
-/* Whether a VFIO container suits a pool. An iommufd answers as one, for one of its IOASes. */
+/* Giving a handle a VFIO container that suits its pool. An iommufd answers as one, for an IOAS. */
 #include <linux/vfio.h>
 
-#include "container.h"
 #include "failure.h"
+#include "vfio.h"
 
 /* From <linux/iommufd.h>, which came with Linux 6.2. */
 #define IOMMU_IOAS_IOVA_RANGES _IO(VFIO_TYPE, 0x84)
@@ -62,7 +62,7 @@ static bool covers(const struct vfio_iommu_type1_info *info, const struct buddyp
 	return false;
 }
 
-int buddypool__check_container(int fd, const struct buddypool_info *pool)
+static int check_container(int fd, const struct buddypool_info *pool)
 {
 	struct {
 		struct vfio_iommu_type1_info info;
@@ -93,4 +93,47 @@ int buddypool__check_container(int fd, const struct buddypool_info *pool)
 		return refuse(-ERANGE, "the IOMMU reserves or cannot reach some of the pool's "
 				       "addresses; place the pool with limit= or base=");
 	return 0;
+}
+
+/*
+ * Without a pin, a container takes a reserved range or a device's memory, but no RAM that the
+ * kernel manages, such as CMA. Only a trial tells which a pool has.
+ */
+static int try_a_page(struct buddypool *pool)
+{
+	struct buddypool_buf *page = buddypool_alloc(pool, 1, NULL);
+
+	buddypool_free(page);
+	if (page || errno != EFAULT)
+		return 0;
+	buddypool__vfio_close(pool);
+	return refuse(-EOPNOTSUPP, "the pool is in RAM that cannot be pinned");
+}
+
+static int check_pool(struct buddypool *pool, struct buddypool_info *info)
+{
+	int err = buddypool_get_info(pool, info);
+
+	if (err)
+		return refuse(err, NULL);
+	if (pool->vfio || atomic_load(&pool->refs) > 1)
+		return refuse(-EBUSY,
+			      "the handle has a container, buffers, recyclers or arenas already");
+	/* Such addresses are unique only for that device, and end when it is unbound. */
+	if (info->features & BUDDYPOOL_BOUND)
+		return refuse(-EOPNOTSUPP,
+			      "the pool is bound to a device; create it without device=");
+	return 0;
+}
+
+int buddypool_use_vfio(struct buddypool *pool, int fd)
+{
+	struct buddypool_info info = { .size = sizeof(info) };
+	int err = check_pool(pool, &info) ?: check_container(fd, &info);
+
+	if (err)
+		return err;
+	pool->pinnable = info.features & BUDDYPOOL_PINNABLE;
+	err = buddypool__vfio_open(pool, fd);
+	return err || pool->pinnable ? err : try_a_page(pool);
 }

@@ -16,7 +16,6 @@
 #include <unistd.h>
 
 #include "buffer.h"
-#include "container.h"
 #include "failure.h"
 #include "vfio.h"
 
@@ -295,6 +294,14 @@ static struct container *get_container(int fd)
 	return container;
 }
 
+int buddypool__vfio_open(struct buddypool *pool, int fd)
+{
+	buddypool__vfio_lock();
+	pool->vfio = get_container(fd);
+	buddypool__vfio_unlock();
+	return pool->vfio ? 0 : buddypool__note_vfio_failure(0, -errno, NULL);
+}
+
 void buddypool__vfio_close(struct buddypool *pool)
 {
 	struct container *container = pool->vfio;
@@ -308,52 +315,4 @@ void buddypool__vfio_close(struct buddypool *pool)
 	}
 	buddypool__vfio_unlock();
 	pool->vfio = NULL;
-}
-
-/*
- * Without a pin, a container takes a reserved range or a device's memory, but no RAM that the
- * kernel manages, such as CMA. Only a trial tells which a pool has.
- */
-static int try_a_page(struct buddypool *pool)
-{
-	struct buddypool_buf *page = buddypool_alloc(pool, 1, NULL);
-
-	buddypool_free(page);
-	if (page || errno != EFAULT)
-		return 0;
-	buddypool__vfio_close(pool);
-	return buddypool__note_vfio_failure(0, -EOPNOTSUPP, why_unmappable(-EFAULT));
-}
-
-static int check_pool(struct buddypool *pool, struct buddypool_info *info)
-{
-	int err = buddypool_get_info(pool, info);
-
-	if (err)
-		return buddypool__note_vfio_failure(0, err, NULL);
-	if (pool->vfio || atomic_load(&pool->refs) > 1)
-		return buddypool__note_vfio_failure(
-			0, -EBUSY,
-			"the handle has a container, buffers, recyclers or arenas already");
-	/* Such addresses are unique only for that device, and end when it is unbound. */
-	if (info->features & BUDDYPOOL_BOUND)
-		return buddypool__note_vfio_failure(
-			0, -EOPNOTSUPP, "the pool is bound to a device; create it without device=");
-	return 0;
-}
-
-int buddypool_use_vfio(struct buddypool *pool, int fd)
-{
-	struct buddypool_info info = { .size = sizeof(info) };
-	int err = check_pool(pool, &info) ?: buddypool__check_container(fd, &info);
-
-	if (err)
-		return err;
-	pool->pinnable = info.features & BUDDYPOOL_PINNABLE;
-	buddypool__vfio_lock();
-	pool->vfio = get_container(fd);
-	buddypool__vfio_unlock();
-	if (!pool->vfio)
-		return buddypool__note_vfio_failure(0, -errno, NULL);
-	return pool->pinnable ? 0 : try_a_page(pool);
 }

@@ -17,6 +17,8 @@ int buddypool__vfio_map_locked(struct buddypool_buf *buf);
 bool buddypool__vfio_unmap(struct buddypool_buf *buf);
 bool buddypool__vfio_unmap_locked(struct buddypool_buf *buf);
 
+/* Gives the handle a container, and notes a failure. This one alone is for a handle without. */
+int buddypool__vfio_open(struct buddypool *pool, int fd);
 void buddypool__vfio_close(struct buddypool *pool);
 
 #endif
