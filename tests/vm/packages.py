@@ -18,6 +18,12 @@ A_USERS_SETTINGS = """
     useradd -m nobody-else
     sed -i 's/^#options .*/options buddypool size=96M/' /etc/modprobe.d/buddypool.conf
     echo buddypool >/etc/modules-load.d/buddypool.conf"""
+# The first release has no such files.
+A_POOL_FILE = """
+    useradd -m -G video viewer
+    if [ -d /etc/buddypool ]; then
+        printf 'size = 8M\\nheaps = frames\\nuser_limit = 4M\\n' >/etc/buddypool/camera.conf
+    fi"""
 
 
 def copy_packages(source: Path, target: Path) -> None:
@@ -39,22 +45,22 @@ def packages_root(copy: str = "") -> Path:
                     "pkgconf", "gcc", "libc6-dev", copy=copy)
 
 
-def upgrade_runs(installed: Path) -> list[Run]:
-    """From the first release, which has the most to catch up on, on one kernel.
+def upgrade_runs(installed: Path, commit: str) -> list[Run]:
+    """From one release, on one kernel.
 
     The guest's DKMS does all but compile, which is slow there: it is handed the modules that it
     has built from the same package in the installed root.
     """
-    tree = release.check_out(release.commits()[0])
+    tree = release.check_out(commit)
     if not tree:
         return [lambda: Report("upgrade", ["ok upgrade.all # SKIP git has no release here"], [])]
     if not list(tree.glob("build/deb/*.changes")):
         run("make", "-C", tree, "deb")
-    root = packages_root("upgrade-root")
+    root = packages_root(f"upgrade-{commit}")
     run(*inside(root, "rm -r /lib/modules/6.12* /boot/*-6.12*"))
     roots.drop_drivers(root)
     shutil.copy(tree / "userspace/examples/hello.c", root)
-    install(root, "upgrade.sh", A_USERS_SETTINGS, tree / "build/deb")
+    install(root, "upgrade.sh", A_USERS_SETTINGS + A_POOL_FILE, tree / "build/deb")
 
     copy_packages(BUILD / "deb", empty_directory(root / "new"))
     version = kernels.only(root, "lib/modules/*").name
@@ -74,7 +80,8 @@ def package_runs() -> list[Run]:
         getent group buddypool >/group-when-unpacked || true
         dpkg --purge buddypool-dkms"""))
     install(root, "packages.sh", A_USERS_SETTINGS)
-    return upgrade_runs(root) + boots(root)
+    upgrades = [each for commit in release.commits() for each in upgrade_runs(root, commit)]
+    return upgrades + boots(root)
 
 
 def clients_root() -> Path:
