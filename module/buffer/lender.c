@@ -52,7 +52,6 @@
  * @regainer: see above
  * @reliefs: counts the chunks that have been lent, or vacated outside CMA
  * @waiters: how many tasks wait in the OOM notifier
- * @urgent_runs: counts the clearer's runs that began while one did, and have ended
  * @rest_until: the 64-bit jiffies before which the regainer regains nothing
  * @fruitless: the clearer's last run ended for want of a chunk to clear; read without a lock
  * @cursor: the offset at which the regainer goes on; its own
@@ -66,7 +65,6 @@ struct bp_lender {
 	struct delayed_work regainer;
 	atomic_t reliefs;
 	atomic_t waiters;
-	atomic_t urgent_runs;
 	atomic64_t rest_until;
 	bool fruitless;
 	size_t cursor;
@@ -169,7 +167,6 @@ static void relieve_machine(struct bp_lender *lender)
 		bp_reclaim_clear_chunk(lender->pool);
 		lend_chunk(lender, urgent);
 	}
-	atomic_add(urgent, &lender->urgent_runs);
 }
 
 /* It allocates a little in order to free a lot, so it may use the kernel's reserves. */
@@ -191,12 +188,11 @@ static void clear_chunks_work(struct work_struct *work)
 static void wait_for_clearer(struct bp_lender *lender, int reliefs)
 {
 	unsigned long give_up = jiffies + OOM_JIFFIES;
-	int runs = atomic_read(&lender->urgent_runs);
 
 	atomic_inc(&lender->waiters);
 	mod_delayed_work(lender->pool->lending_wq, &lender->clearer, 0);
-	while (atomic_read(&lender->reliefs) == reliefs &&
-	       atomic_read(&lender->urgent_runs) == runs && time_before(jiffies, give_up))
+	while (atomic_read(&lender->reliefs) == reliefs && work_busy(&lender->clearer.work) &&
+	       time_before(jiffies, give_up))
 		usleep_range(USEC_PER_MSEC, 2 * USEC_PER_MSEC);
 	atomic_dec(&lender->waiters);
 }

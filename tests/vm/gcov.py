@@ -22,7 +22,7 @@ FLAGS = "CFLAGS=-O0 --coverage -D__always_inline__=__unused__"
 MARK = "counters="
 # The counters leave through the console. Files in debugfs have no size, so tar needs copies.
 SEND = f"""
-cd /sys/kernel/debug/gcov
+cd /sys/kernel/debug/gcov 2>/dev/null &&
 find ./{BUILD} -name '*.gcda' | while read -r f; do mkdir -p "/${{f%/*}}"; cat "$f" >"/$f"; done
 tar -cz -C {BUILD} . | base64 | sed 's/^/{MARK}/' >/dev/console
 """
@@ -113,7 +113,9 @@ def visit(job: Job) -> tuple[Path, list[str]]:
 def in_guests() -> bool:
     """A line counts if either kernel has it, and is reached if either reaches it."""
     pc, arm = kernels.get("debug"), kernels.get("debug-arm64")
-    jobs = sorted(jobs_of(pc) + jobs_of(arm), key=lambda job: -job.board.seconds)
+    # The longest start first.
+    jobs = sorted(jobs_of(arm) + jobs_of(pc),
+                  key=lambda job: (job.name != "lending-cma", -job.board.seconds))
     jobs.append(Job("kunit", pc, BOARDS["plain"], suites.KUNIT_JOB + "; rmmod buddypool_kunit"))
     # Only this kernel leads the library to iommufd and dmem. It keeps no counters of its own.
     small = kernels.get("dmem")
