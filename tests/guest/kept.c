@@ -53,6 +53,7 @@ TEST(kept, a_pending_transfer_lands_in_it_after_a_kill)
 	struct buddypool *pool = start_library("size=4M device=" EDU);
 	volatile uint64_t *dma = edu_registers() + 0x80 / 8;
 	struct buddypool_buf *rest, *found;
+	uint64_t *told = mmap(NULL, PAGE, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANON, -1, 0);
 	pid_t program = test_fork();
 
 	if (!program) {
@@ -62,8 +63,9 @@ TEST(kept, a_pending_transfer_lands_in_it_after_a_kill)
 
 		CHECK(capture && !buddypool_sync_for_device(signal, 0, PAGE, BUDDYPOOL_TO_DEVICE));
 		CHECK(edu_transfer(edu_registers(), buddypool_dma_addr(signal), false));
-		dma[0] = dma[1];
-		dma[1] = buddypool_dma_addr(capture);
+		*told = buddypool_dma_addr(capture);
+		edu_set_address(&dma[0], (uint32_t)dma[1]);
+		edu_set_address(&dma[1], *told);
 		raise(SIGKILL);
 	}
 	CHECK_EQ(test_wait(program), -SIGKILL);
@@ -77,7 +79,7 @@ TEST(kept, a_pending_transfer_lands_in_it_after_a_kill)
 
 	found = buddypool_find(buddypool_open(NULL), "capture");
 	CHECK(found && !buddypool_sync_for_cpu(found, 0, MIB(1), BUDDYPOOL_FROM_DEVICE));
-	CHECK_EQ(buddypool_dma_addr(found), dma[1]);
+	CHECK_EQ(buddypool_dma_addr(found), *told);
 	CHECK(all_bytes_are(buddypool_map(found), EDU_COPY_SIZE, 7));
 }
 

@@ -115,7 +115,7 @@ def in_guests() -> bool:
     pc, arm = kernels.get("debug"), kernels.get("debug-arm64")
     # The longest start first.
     jobs = sorted(jobs_of(arm) + jobs_of(pc),
-                  key=lambda job: (job.name != "lending-cma", -job.board.seconds))
+                  key=lambda job: (job.name != "lending-kasan", -job.board.seconds))
     jobs.append(Job("kunit", pc, BOARDS["plain"], suites.KUNIT_JOB + "; rmmod buddypool_kunit"))
     # Only this kernel leads the library to iommufd and dmem. It keeps no counters of its own.
     small = kernels.get("dmem")
