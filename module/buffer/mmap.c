@@ -217,6 +217,9 @@ int bp_buffer_check_vma(const struct bp_buffer *buffer, struct vm_area_struct *v
 {
 	unsigned long pages = bp_buffer_pages(buffer);
 
+	/* 5.10 checks this after us, and then frees the caller's file if we have set vm_file. */
+	if (!arch_validate_flags(vma->vm_flags))
+		return -EINVAL;
 	/* Not VM_SHARED, which a shared mapping of a read-only file lacks. */
 	if (!(vma->vm_flags & VM_MAYSHARE)) {
 		/* Copy-on-write needs pages, and gives each copy the memory type of the VMA. */

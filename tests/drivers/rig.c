@@ -259,9 +259,10 @@ static int lock_shmem(struct slot *slot, struct rig_call *call)
 	return 0;
 }
 
+/* iommu_paging_domain_alloc() came with 6.11, as did a remove() that returns nothing. */
 static int own_domain(struct slot *slot, struct rig_call *call)
 {
-#if defined(CONFIG_ARM64) && defined(CONFIG_IOMMU_API)
+#if defined(CONFIG_ARM64) && defined(CONFIG_IOMMU_API) && defined(BP_HAVE_VOID_REMOVE)
 	struct iommu_domain *domain;
 
 	slot->dev = find_pci(call->text);

@@ -173,6 +173,25 @@ TEST(movable, a_dmabufs_mapping_follows)
 	CHECK(all_bytes_are(memory[0], MIB(1), 1) && all_bytes_are(memory[1], MIB(1), 2));
 }
 
+/* Linux 5.10 refuses PROT_MTE only after a driver's mmap(), and then puts the wrong file. */
+TEST(tagged, a_refused_mapping_leaves_its_file_open)
+{
+	const int tagged = PROT_READ | 0x20;
+
+	start_fragmented("size=4M", BUDDYPOOL_MOVABLE);
+	for (int i = 0; i < 8; i++) {
+		int dmabuf = buddypool_export(bufs[0], 0);
+
+		CHECK(mmap(NULL, PAGE, tagged, MAP_SHARED, dmabuf, 0) == MAP_FAILED);
+		CHECK(mmap(NULL, PAGE, tagged, MAP_SHARED, buddypool_fd(pool),
+			   (off_t)buddypool_mmap_offset(bufs[0])) == MAP_FAILED);
+		CHECK_EQ(errno, EINVAL);
+		CHECK(!close(dmabuf));
+	}
+	CHECK(holds_only(bufs[0], 1));
+	check_served();
+}
+
 TEST(movable, a_drivers_buffer)
 {
 	pool = start_library("size=4M");
