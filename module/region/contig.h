@@ -5,7 +5,7 @@
 #include <linux/mm.h>
 
 /* The unit in which RAM is taken and lent. Two chunks never share a pageblock or a free block. */
-#define BP_CHUNK_PAGES	((unsigned long)MAX_ORDER_NR_PAGES)
+#define BP_CHUNK_PAGES	max_t(unsigned long, MAX_ORDER_NR_PAGES, pageblock_nr_pages)
 #define BP_CHUNK_SIZE	((size_t)BP_CHUNK_PAGES << PAGE_SHIFT)
 
 int bp_contig_take(unsigned long pfn, unsigned long end, bool in_cma);
