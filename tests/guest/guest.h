@@ -44,6 +44,7 @@
 
 /* system.c: the guest itself. Texts are valid until the next call that returns one. */
 
+bool is_linux_5_10(void);
 /* These two return 0 or an errno. */
 int insmod(const char *path, const char *params);
 int rmmod(const char *name);

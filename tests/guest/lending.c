@@ -169,9 +169,7 @@ TEST(lending, idle_buffers_are_taken_and_movable_ones_packed)
 {
 	struct buddypool *pool = start_lending("resident=0");
 	struct buddypool_recycler *recycler = buddypool_recycler_create(pool, NULL);
-	uint64_t flags = strstr(read_text("/proc/sys/kernel/osrelease"), "5.10.") ?
-				 BUDDYPOOL_MOVABLE :
-				 BUDDYPOOL_EVICTABLE;
+	uint64_t flags = is_linux_5_10() ? BUDDYPOOL_MOVABLE : BUDDYPOOL_EVICTABLE;
 	size_t count = pool_stat("size") / chunk_size(),
 	       small = chunk_size() / count / PAGE * PAGE - PAGE;
 	struct buddypool_buf *movable[16], *idle[16];
@@ -246,7 +244,10 @@ TEST(lending, buddyctl_shows_it_and_a_trace_replays)
 	CHECK_HAS(shell(0, "buddyctl top --count 1"), "MiB lent");
 	CHECK_HAS(shell(0, "buddyctl map"), "^^^^");
 	CHECK_HAS(shell(0, "buddyctl map --svg /tmp/svg; tail /tmp/svg"), "lent to the kernel");
-	CHECK_HAS(shell(0, "buddyctl doctor --size 32M"), "comes back unless");
+	CHECK_HAS(shell(0, "buddyctl doctor --size 32M"),
+		  is_linux_5_10() && setting_is("pool0", "source", "ram") ?
+			  "long-term pins can keep it" :
+			  "comes back unless");
 	for (int i = 0; i < 4; i++) {
 		spare_chunks(1);
 		CHECK(buddypool_alloc(pool, i % 2 ? PAGE : 3110400, NULL));
@@ -314,7 +315,10 @@ TEST(lending, a_stuck_chunk_is_left_out_and_tried_again)
 		CHECK_HAS(shell(0, "buddyctl doctor"), "did not come back at the last try");
 	}
 
+	/* The longer the steps above have taken, the longer the pool now waits for its next try. */
 	close(pipe_fd);
+	for (int tenths = 0; tenths < 640 && pool_stat("lent"); tenths++)
+		usleep(100000);
 	CHECK_SOON(!pool_stat("lent"));
 	CHECK_EQ(pool_stat("stuck"), 0);
 	check_our_pages();

@@ -58,7 +58,7 @@ void need_eviction(struct buddypool *pool)
 	buf = buddypool_alloc(pool, 1, &opts);
 	if (!buf) {
 		CHECK_EQ(errno, EOPNOTSUPP);
-		CHECK_HAS(read_text("/proc/sys/kernel/osrelease"), "5.10.");
+		CHECK(is_linux_5_10());
 		test_skip("this kernel cannot charge evicted pages to their owner");
 	}
 	buddypool_free(buf);

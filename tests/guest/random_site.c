@@ -69,7 +69,7 @@ static bool can_evict(const struct site *site, struct buddypool *pool)
 	}
 	CHECK_EQ(errno, EOPNOTSUPP);
 	if (site->kind != ON_A_BAR)
-		CHECK_HAS(read_text("/proc/sys/kernel/osrelease"), "5.10.");
+		CHECK(is_linux_5_10());
 	return false;
 }
 

@@ -13,6 +13,11 @@ static void refuse_outside_a_guest(void)
 		FAIL("these tests load modules, and run only in the harness's guests");
 }
 
+bool is_linux_5_10(void)
+{
+	return !strncmp(read_text("/proc/sys/kernel/osrelease"), "5.10.", 5);
+}
+
 int insmod(const char *path, const char *params)
 {
 	int fd, err;

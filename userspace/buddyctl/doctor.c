@@ -95,17 +95,25 @@ static void check_tree(json_t *pools, const char *name)
 	globfree(&nodes);
 }
 
-static void check_loading(void)
+static bool linux_is_before(long major, long minor)
 {
 	struct utsname system;
 	char *rest;
-	long major;
+	long ours;
 
 	uname(&system);
-	major = strtol(system.release, &rest, 10);
+	ours = strtol(system.release, &rest, 10);
+	return ours == major ? strtol(rest + 1, NULL, 10) < minor : ours < major;
+}
+
+static void check_loading(void)
+{
+	struct utsname system;
+
+	uname(&system);
 	find(PROBLEM, "not_loaded", "run 'modprobe buddypool size=256M' as root",
 	     "the module is not loaded");
-	if (major * 1000 + strtol(rest + 1, NULL, 10) < 5010)
+	if (linux_is_before(5, 10))
 		find(PROBLEM, "old_kernel", "use 5.10 or later", "Linux %s is too old",
 		     system.release);
 
@@ -224,6 +232,10 @@ static void check_lending(const json_t *pool)
 		find(NOTE, "lends_unsurely",
 		     "use source=cma, or boot with movablecore=; or raise resident before you need it",
 		     "%s may be lent from an ordinary zone, where kernel data and long-term pins can keep it",
+		     HUMAN(count));
+	else if (in_ram && linux_is_before(5, 13))
+		find(NOTE, "lends_unsurely", "use source=cma; or raise resident before you need it",
+		     "%s may be lent from ZONE_MOVABLE, where before Linux 5.13 long-term pins can keep it",
 		     HUMAN(count));
 	else
 		find(OK, "lends", NULL,
