@@ -135,5 +135,6 @@ int buddypool_use_vfio(struct buddypool *pool, int fd)
 		return err;
 	pool->pinnable = info.features & BUDDYPOOL_PINNABLE;
 	err = buddypool__vfio_open(pool, fd);
-	return err || pool->pinnable ? err : try_a_page(pool);
+	/* In a full pool, a trial would evict somebody's buffer. */
+	return err || pool->pinnable || !info.free_bytes ? err : try_a_page(pool);
 }

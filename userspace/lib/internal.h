@@ -39,7 +39,7 @@ struct buddypool_buf {
 	_Atomic uint32_t *state; /* shared with the kernel, if it is recyclable */
 	uint64_t recycler; /* the id of the one that it is from, or 0 */
 	pid_t mapped_by; /* the process that has it in the IOMMU, or 0; see vfio.c */
-	bool kept; /* it is in that, by @link; under its lock */
+	bool queued; /* it is in its recycler, by @link; under that one's lock */
 	TAILQ_ENTRY(buddypool_buf) link;
 };
 

@@ -13,9 +13,9 @@
 #define APART 128
 
 struct buddypool_recycler {
-	_Alignas(APART) pthread_mutex_t lock; /* protects @kept and @nr_kept */
-	TAILQ_HEAD(buf_queue, buddypool_buf) kept; /* the last to be put comes first */
-	uint64_t nr_kept;
+	_Alignas(APART) pthread_mutex_t lock; /* protects @idle and @nr_idle */
+	TAILQ_HEAD(buf_queue, buddypool_buf) idle; /* the last to be put comes first */
+	uint64_t nr_idle;
 	uint64_t max_idle;
 	uint64_t id; /* never used twice, unlike the recycler's address */
 	size_t page_size;
@@ -50,17 +50,17 @@ struct buddypool_recycler *buddypool_recycler_create(struct buddypool *pool,
 	};
 	memcpy(recycler->opts.name, ours.name, sizeof(ours.name));
 	pthread_mutex_init(&recycler->lock, NULL);
-	TAILQ_INIT(&recycler->kept);
+	TAILQ_INIT(&recycler->idle);
 	atomic_fetch_add(&pool->refs, 1);
 	return recycler;
 }
 
-static struct buddypool_buf *remove_kept(struct buddypool_recycler *recycler,
+static struct buddypool_buf *remove_idle(struct buddypool_recycler *recycler,
 					 struct buddypool_buf *buf)
 {
-	TAILQ_REMOVE(&recycler->kept, buf, link);
-	recycler->nr_kept--;
-	buf->kept = false;
+	TAILQ_REMOVE(&recycler->idle, buf, link);
+	recycler->nr_idle--;
+	buf->queued = false;
 	return buf;
 }
 
@@ -68,8 +68,8 @@ void buddypool_recycler_destroy(struct buddypool_recycler *recycler)
 {
 	if (!recycler)
 		return;
-	while (!TAILQ_EMPTY(&recycler->kept))
-		buddypool_free(remove_kept(recycler, TAILQ_FIRST(&recycler->kept)));
+	while (!TAILQ_EMPTY(&recycler->idle))
+		buddypool_free(remove_idle(recycler, TAILQ_FIRST(&recycler->idle)));
 	buddypool_close(recycler->pool);
 	pthread_mutex_destroy(&recycler->lock);
 	free(recycler);
@@ -82,17 +82,17 @@ static bool is_held(const struct buddypool_buf *buf)
 }
 
 /* The warmest buffer that @size rounds up to, or NULL. */
-static struct buddypool_buf *take_kept(struct buddypool_recycler *recycler, size_t size)
+static struct buddypool_buf *take_idle(struct buddypool_recycler *recycler, size_t size)
 {
 	struct buddypool_buf *buf;
 
 	pthread_mutex_lock(&recycler->lock);
-	TAILQ_FOREACH(buf, &recycler->kept, link)
+	TAILQ_FOREACH(buf, &recycler->idle, link)
 		if (size <= buf->kernel.length && buf->kernel.length - size < recycler->page_size &&
 		    !is_held(buf))
 			break;
 	if (buf)
-		remove_kept(recycler, buf);
+		remove_idle(recycler, buf);
 	pthread_mutex_unlock(&recycler->lock);
 	return buf;
 }
@@ -103,10 +103,10 @@ static void free_taken(struct buddypool_recycler *recycler)
 	struct buddypool_buf *buf, *next;
 
 	pthread_mutex_lock(&recycler->lock);
-	for (buf = TAILQ_FIRST(&recycler->kept); buf; buf = next) {
+	for (buf = TAILQ_FIRST(&recycler->idle); buf; buf = next) {
 		next = TAILQ_NEXT(buf, link);
 		if (buf->state && atomic_load(buf->state) == BUDDYPOOL_IOC_STATE_TAKEN)
-			buddypool_free(remove_kept(recycler, buf));
+			buddypool_free(remove_idle(recycler, buf));
 	}
 	pthread_mutex_unlock(&recycler->lock);
 }
@@ -115,7 +115,7 @@ struct buddypool_buf *buddypool_recycler_get(struct buddypool_recycler *recycler
 {
 	struct buddypool_buf *buf;
 
-	while ((buf = take_kept(recycler, size))) {
+	while ((buf = take_idle(recycler, size))) {
 		if (buddypool__set_busy(buf))
 			return buf;
 		buddypool_free(buf);
@@ -133,9 +133,9 @@ static struct buddypool_buf *take_oldest(struct buddypool_recycler *recycler)
 {
 	struct buddypool_buf *buf;
 
-	for (buf = TAILQ_LAST(&recycler->kept); buf; buf = TAILQ_PREV(buf, link))
+	for (buf = TAILQ_LAST(&recycler->idle); buf; buf = TAILQ_PREV(buf, link))
 		if (!is_held(buf))
-			return remove_kept(recycler, buf);
+			return remove_idle(recycler, buf);
 	return NULL;
 }
 
@@ -148,11 +148,11 @@ void buddypool_recycler_put(struct buddypool_recycler *recycler, struct buddypoo
 		return;
 	}
 	pthread_mutex_lock(&recycler->lock);
-	if (!buf->kept) {
+	if (!buf->queued) {
 		buddypool__set_idle(buf);
-		buf->kept = true;
-		TAILQ_INSERT_HEAD(&recycler->kept, buf, link);
-		if (++recycler->nr_kept > recycler->max_idle)
+		buf->queued = true;
+		TAILQ_INSERT_HEAD(&recycler->idle, buf, link);
+		if (++recycler->nr_idle > recycler->max_idle)
 			oldest = take_oldest(recycler);
 	}
 	pthread_mutex_unlock(&recycler->lock);

@@ -105,13 +105,6 @@ def array_from(buffer: Buffer, shape: Shape | None, dtype: DTypeLike, offset: in
     return array_on(buffer, layout_of(shape, dtype), offset, order)
 
 
-def not_kept(number: int, verb: str, name: str) -> OSError:
-    if number == errno.ENOTTY:
-        return OSError(errno.EOPNOTSUPP, f"cannot {verb} {name!r}: the module that is loaded is "
-                                         "too old to keep buffers; reload it")
-    return failure(number, f"{verb} the kept buffer {name!r}")
-
-
 class Pool:
     """An open pool. Its arrays and recyclers stay valid after it is closed."""
 
@@ -188,14 +181,14 @@ class Pool:
         """
         pool = self._slot.get()
         if not (handle := library().buddypool_find(pool, encoded(name))):
-            raise not_kept(ctypes.get_errno(), "find", name)
+            raise failure(ctypes.get_errno(), f"find the kept buffer {name!r}")
         handle.pid = os.getpid()
         return array_from(Buffer(pool, handle, self._cacheable), shape, dtype, offset, order)
 
     def forget(self, name: str) -> None:
         """As os.unlink(): the name is free at once, and the memory goes with its last array."""
         if result := library().buddypool_forget(self._slot.get(), encoded(name)):
-            raise not_kept(-result, "forget", name)
+            raise failure(-result, f"forget the kept buffer {name!r}")
 
     def recycler(self, *, align: int = 0, name: str = "", timeout: float | None = 0,
                  huge: bool = False, max_idle: int = 0) -> Recycler:
