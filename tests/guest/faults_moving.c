@@ -95,6 +95,37 @@ static int touch_evicted(void)
 	return FAULTY((memory = buddypool_map(bufs[0])) && memory[0] == 1 ? 0 : -1);
 }
 
+/* A copy that is left mapped would keep the buffer. */
+static int map_a_ring(void)
+{
+	fragment(library, mobility, bufs);
+	return FAULTY(buddypool_map_ring(bufs[0]) ? 0 : -1);
+}
+
+/* As the library does it for VFIO. A failure must not leave a hold. */
+static int map_plainly(void)
+{
+	struct buddypool_ioc_import arg = { .size = sizeof(arg),
+					    .flags = BUDDYPOOL_IOC_IMPORT_PLAIN };
+	void *memory = MAP_FAILED;
+	int err;
+
+	fragment(library, BUDDYPOOL_EVICTABLE, bufs);
+	arg.fd = buddypool_export(bufs[0], 0);
+	CHECK_EQ(buddypool_hold(bufs[0]), 0);
+	arm();
+	if (!ioctl(pool, BUDDYPOOL_IOC_IMPORT, &arg))
+		memory = mmap(NULL, MIB(1), PROT_READ, MAP_SHARED, pool,
+			      (off_t)arg.out_buffer.mmap_offset);
+	err = disarm(memory == MAP_FAILED ? -1 : 0);
+	munmap(memory, MIB(1));
+	try_free(pool, arg.out_buffer.handle);
+	close(arg.fd);
+	CHECK_EQ(buddypool_release(bufs[0]), 0);
+	buddypool_free(filled(library, MIB(4), 0, 3));
+	return err;
+}
+
 static int alloc_for_a_driver(void)
 {
 	struct rig_call call = { .size = MIB(2), .flags = BUDDYPOOL_MOVABLE, .text = "pool0" };
@@ -120,6 +151,8 @@ TEST(faults, moving_evicting_and_resizing)
 	SWEEP(alloc_movable, check_data);
 	SWEEP(touch_evicted, check_data);
 	SWEEP(release_hold, check_data);
+	SWEEP(map_a_ring, check_data);
+	SWEEP(map_plainly, check_data);
 	RIG(RIG_FREE);
 	SWEEP(import_evicted, check_data);
 	SWEEP(alloc_for_a_driver, check_data);

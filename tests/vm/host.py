@@ -36,6 +36,8 @@ def listed(variable: str) -> list[str]:
 
 def run(*command: str | Path, cwd: Path | None = None, stdin: str = "") -> str:
     """Returns what a command prints, which is shown only if it fails."""
+    if "/" not in str(command[0]) and not shutil.which(command[0]):
+        raise Failure(f"{command[0]} is not installed; tests/vm/tools.txt names its package")
     done = subprocess.run(command, cwd=cwd, input=stdin, text=True, errors="replace",
                           stdout=subprocess.PIPE, stderr=subprocess.STDOUT, check=False)
     if done.returncode:

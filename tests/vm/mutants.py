@@ -35,6 +35,10 @@ def tight_mutant(name: str, file: str, old: str, new: str, test: str) -> Mutant:
     return Mutant(name, file, old, new, test, "tight")
 
 
+def vfio_mutant(name: str, file: str, old: str, new: str, test: str) -> Mutant:
+    return Mutant(name, f"lib/{file}", old, new, f"vfio.{test}", "server")
+
+
 MUTANTS = [
     Mutant("contiguous", "buffer/mmap.c", "pfn_to_page(pfn++)", "pfn_to_page(pfn++ ^ 1)",
            "promises.contiguous_300_mib_in_1_gib"),
@@ -233,6 +237,24 @@ MUTANTS = [
     Mutant("kept_for_its_user_alone", "buffer/kept.c",
            "uid_gt(ours->uid, theirs->uid) - uid_lt(ours->uid, theirs->uid)", "0",
            "kept.only_its_user_finds_or_forgets_it", "devices"),
+    Mutant("freed_when_forgotten", "buffer/kept.c", "\tif (kept)\n\t\tbp_buffer_put(buffer);", "",
+           "kept.forgetting_is_as_unlink", "devices"),
+    Mutant("a_ring_is_one_buffer", "lib/ring.c",
+           "buddypool__map_at(buf, where + buddypool_size(buf))",
+           "mmap(where + buddypool_size(buf), buddypool_size(buf), PROT_READ | PROT_WRITE, "
+           "MAP_PRIVATE | MAP_ANONYMOUS | MAP_FIXED, -1, 0)", "rings.a_record_crosses_the_end"),
+    cache_mutant("a_rings_sync_wraps", "lib/sync.c", "!err && size > left", "false",
+                 "a_rings_sync_wraps"),
+    vfio_mutant("out_of_the_iommu_when_freed", "free.c", "buddypool__vfio_unmap(bufs[i]);", "{}",
+                "buffers_are_mapped_while_they_live"),
+    vfio_mutant("in_the_iommu_until_the_last_release", "hold.c",
+                "if (!own_holds(atomic_load(&buf->holds), (uint64_t)getpid()))", "",
+                "a_movable_buffer_is_mapped_while_it_is_held"),
+    vfio_mutant("a_device_cannot_write_what_is_read_only", "vfio.c",
+                "(entry->writable ? VFIO_DMA_MAP_FLAG_WRITE : 0)", "VFIO_DMA_MAP_FLAG_WRITE",
+                "a_read_only_buffer_is_mapped_for_reading"),
+    vfio_mutant("a_child_unmaps_nothing", "vfio.c", ".pid = getpid(),", ".pid = 1,",
+                "a_child_leaves_its_parents_mappings"),
     Mutant("a_minor_follows_its_name", "frontend/chardev.c", "minor += first;",
            "minor = first + xa_to_value(entry) % 1000;",
            "numbers.the_minors_are_those_of_the_manual", "devices"),
