@@ -23,18 +23,18 @@
 #define IOAS_CHOOSE _IO(VFIO_TYPE, 0x88)
 
 /* Defines a test for each kind of descriptor. */
-#define TEST_BOTH(name)                 \
-	static void name(void);         \
-	TEST(vfio, name)                \
-	{                               \
-		use_container();        \
-		name();                 \
-	}                               \
-	TEST(vfio, name##_with_iommufd) \
-	{                               \
-		use_iommufd();          \
-		name();                 \
-	}                               \
+#define TEST_BOTH(suite, name)           \
+	static void name(void);          \
+	TEST(suite, name)                \
+	{                                \
+		use_container();         \
+		name();                  \
+	}                                \
+	TEST(suite, name##_with_iommufd) \
+	{                                \
+		use_iommufd();           \
+		name();                  \
+	}                                \
 	static void name(void)
 
 static int container; /* or an iommufd */
@@ -226,6 +226,7 @@ static void set_limit(int resource, rlim_t value)
 
 	CHECK(!getrlimit(resource, &limit));
 	limit.rlim_cur = value;
+	limit.rlim_max = value > limit.rlim_max ? value : limit.rlim_max;
 	CHECK(!setrlimit(resource, &limit));
 }
 
@@ -246,7 +247,7 @@ TEST(vfio, map_dma)
 	CHECK_EQ(pool_stat("quarantined"), 2 * PAGE);
 }
 
-TEST_BOTH(buffers_are_mapped_while_they_live)
+TEST_BOTH(vfio, buffers_are_mapped_while_they_live)
 {
 	struct buddypool *pool = start_library("size=16M");
 	int copy = dup(container);
@@ -273,7 +274,7 @@ TEST_BOTH(buffers_are_mapped_while_they_live)
 	CHECK_EQ(rmmod("buddypool"), 0);
 }
 
-TEST_BOTH(frames_and_chunks_are_mapped_and_never_idle)
+TEST_BOTH(vfio, frames_and_chunks_are_mapped_and_never_idle)
 {
 	struct buddypool *pool = start_vfio("size=16M");
 	struct buddypool_recycler *recycler = buddypool_recycler_create(pool, NULL);
@@ -297,7 +298,7 @@ TEST_BOTH(frames_and_chunks_are_mapped_and_never_idle)
 	CHECK_EQ(pool_stat("free"), MIB(16));
 }
 
-TEST_BOTH(a_movable_buffer_is_mapped_while_it_is_held)
+TEST_BOTH(vfio, a_movable_buffer_is_mapped_while_it_is_held)
 {
 	struct buddypool *pool = start_vfio("size=4M");
 	struct buddypool_buf *bufs[2];
@@ -323,7 +324,7 @@ TEST_BOTH(a_movable_buffer_is_mapped_while_it_is_held)
 	CHECK_SOON(pool_stat("free") == MIB(2));
 }
 
-TEST_BOTH(an_evicted_buffer_is_mapped_when_it_returns)
+TEST_BOTH(vfio, an_evicted_buffer_is_mapped_when_it_returns)
 {
 	struct buddypool *pool = under_vfio(start_evicting("size=4M"));
 	struct buddypool_buf *buf = filled(pool, MIB(1), BUDDYPOOL_EVICTABLE, 1);
@@ -360,7 +361,7 @@ TEST(vfio, threads_share_holds)
 	CHECK(!is_in_iommu(where_is(buf)));
 }
 
-TEST_BOTH(a_buffer_may_come_twice)
+TEST_BOTH(vfio, a_buffer_may_come_twice)
 {
 	struct buddypool *pool = start_vfio("size=4M"), *other = under_vfio(buddypool_open(NULL));
 	struct buddypool_buf *first =
@@ -382,7 +383,7 @@ TEST_BOTH(a_buffer_may_come_twice)
 }
 
 /* VFIO refuses to map a read-only mapping for writing. */
-TEST_BOTH(a_read_only_buffer_is_mapped_for_reading)
+TEST_BOTH(vfio, a_read_only_buffer_is_mapped_for_reading)
 {
 	struct buddypool *pool = start_vfio("size=4M"), *owner = buddypool_open(NULL);
 
@@ -400,7 +401,7 @@ TEST_BOTH(a_read_only_buffer_is_mapped_for_reading)
 	}
 }
 
-TEST_BOTH(a_resize_keeps_the_buffer_mapped)
+TEST_BOTH(vfio, a_resize_keeps_the_buffer_mapped)
 {
 	struct buddypool *pool = start_vfio("size=4M");
 
@@ -421,7 +422,7 @@ TEST_BOTH(a_resize_keeps_the_buffer_mapped)
 	}
 }
 
-TEST_BOTH(a_child_leaves_its_parents_mappings)
+TEST_BOTH(vfio, a_child_leaves_its_parents_mappings)
 {
 	struct buddypool *pool = start_vfio("size=4M");
 	struct buddypool_buf *ordinary = filled(pool, PAGE, 0, 1);
@@ -443,7 +444,7 @@ TEST_BOTH(a_child_leaves_its_parents_mappings)
 }
 
 /* The container outlives the program here, as it does for a moment at any exit. */
-TEST_BOTH(a_killed_programs_device_harms_nobody)
+TEST_BOTH(vfio, a_killed_programs_device_harms_nobody)
 {
 	struct buddypool *pool = start_library("size=4M");
 	pid_t child = test_fork();
@@ -459,7 +460,7 @@ TEST_BOTH(a_killed_programs_device_harms_nobody)
 	CHECK_EQ(pool_stat("free"), MIB(1));
 }
 
-TEST_BOTH(the_limit_on_locked_memory_fails_cleanly)
+TEST_BOTH(vfio, the_limit_on_locked_memory_fails_cleanly)
 {
 	struct buddypool *pool = start_vfio("size=4M"), *plain = buddypool_open(NULL);
 	struct buddypool_buf *bufs[2], *buf;
@@ -533,7 +534,7 @@ TEST(vfio, an_address_that_the_program_has_mapped_is_left_to_it)
 
 TEST(vfio, a_lack_of_descriptors_fails_cleanly)
 {
-	struct buddypool *pool = start_library("size=4M"), *other = buddypool_open(NULL);
+	struct buddypool *pool = start_evicting("size=4M"), *other = buddypool_open(NULL);
 	struct buddypool_buf *buf;
 
 	use_container();

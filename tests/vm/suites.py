@@ -54,8 +54,10 @@ def covers(names: list[str], test: str) -> bool:
 
 def tests_in(folder: Path) -> list[str]:
     """The SUITE.TEST names of a folder of C files, in the order in which they run."""
-    return [f"{suite}.{test}" for path in sorted(folder.glob("*.c"))
-            for suite, test in re.findall(r"^TEST\((\w+),\s*(\w+)", path.read_text(), re.MULTILINE)]
+    pattern = re.compile(r"^TEST(_BOTH)?\((\w+),\s*(\w+)", re.MULTILINE)
+    return [f"{suite}.{test}{ending}" for path in sorted(folder.glob("*.c"))
+            for both, suite, test in pattern.findall(path.read_text())
+            for ending in (("", "_with_iommufd") if both else ("",))]
 
 
 HOST_SUITES = " ".join(dict.fromkeys(test.split(".")[0] for test in tests_in(TESTS / "host")))
