@@ -326,7 +326,7 @@ static void count_stuck(int cycle)
 	}
 }
 
-static void in_a_child(void (*part)(int), int number)
+static int status_of_a_child(void (*part)(int), int number)
 {
 	int status;
 
@@ -335,15 +335,22 @@ static void in_a_child(void (*part)(int), int number)
 		part(number);
 		exit(0);
 	}
-	MUST(wait(&status) > 0 && !status);
+	MUST(wait(&status) > 0);
+	return status;
 }
 
+/* A shortage lasts until the last chunk is lent, so its program may be killed. */
 static int age(void)
 {
+	double kills = 0;
+
 	for (int cycle = 1; cycle <= CYCLES; cycle++) {
-		in_a_child(go_through_a_shortage, cycle);
-		in_a_child(count_stuck, cycle);
+		int status = status_of_a_child(go_through_a_shortage, cycle);
+
+		MUST(!status || (WTERMSIG(status) == SIGKILL && ++kills));
+		MUST(!status_of_a_child(count_stuck, cycle));
 	}
+	report(&kills, 1, "kills/%s", label);
 	return 0;
 }
 
@@ -351,7 +358,7 @@ static int age(void)
 static void run_part(void (*part)(int), int load)
 {
 	start_afresh();
-	in_a_child(part, load);
+	MUST(!status_of_a_child(part, load));
 }
 
 int main(int argc, char **argv)

@@ -298,6 +298,8 @@ def ageing() -> None:
     for cycles in (1, 10, 200):
         cells = (results[f"stuck-{cycles}/{side}"].median / MIB for side in ("pool", "ordinary"))
         say(f"  {f'after {cycles} shortages':<38}{''.join(f'{cell:>10.1f}' for cell in cells)}")
+    kills = (results[f"kills/{side}"].median for side in ("pool", "ordinary"))
+    say(f"{'Shortages that ended in a kill':<40}{''.join(f'{count:>10.0f}' for count in kills)}")
 
 
 def passes() -> None:
