@@ -50,7 +50,8 @@
  * @hotplug: in the chain of memory hotplug
  * @clearer: see above
  * @regainer: see above
- * @reliefs: counts the chunks that have been lent, or vacated outside CMA
+ * @reliefs: counts the chunks that have been lent, and the pageblocks vacated outside CMA
+ * @reported: @reliefs when the OOM notifier last returned; under the kernel's oom_lock
  * @waiters: how many tasks wait in the OOM notifier
  * @rest_until: the 64-bit jiffies before which the regainer regains nothing
  * @fruitless: the clearer's last run ended for want of a chunk to clear; read without a lock
@@ -64,6 +65,7 @@ struct bp_lender {
 	struct delayed_work clearer;
 	struct delayed_work regainer;
 	atomic_t reliefs;
+	int reported;
 	atomic_t waiters;
 	atomic64_t rest_until;
 	bool fruitless;
@@ -185,30 +187,36 @@ static void clear_chunks_work(struct work_struct *work)
 		queue_clearer(lender);
 }
 
-static void wait_for_clearer(struct bp_lender *lender, int reliefs)
+static void wait_for_clearer(struct bp_lender *lender)
 {
 	unsigned long give_up = jiffies + OOM_JIFFIES;
 
 	atomic_inc(&lender->waiters);
 	mod_delayed_work(lender->pool->lending_wq, &lender->clearer, 0);
-	while (atomic_read(&lender->reliefs) == reliefs && work_busy(&lender->clearer.work) &&
-	       time_before(jiffies, give_up))
+	while (atomic_read(&lender->reliefs) == lender->reported &&
+	       work_busy(&lender->clearer.work) && time_before(jiffies, give_up))
 		usleep_range(USEC_PER_MSEC, 2 * USEC_PER_MSEC);
 	atomic_dec(&lender->waiters);
 }
 
-/* The kernel kills nothing if *@freed rises, and calls again if that was not enough. */
+/*
+ * The kernel kills nothing if *@freed rises, and calls again if that was not enough. The
+ * allocator may have looked just before a relief, or while the clearer had a pageblock
+ * isolated. So a running clearer is waited for, and each relief earns one more look.
+ */
 static int lend_before_a_kill(struct notifier_block *block, unsigned long unused, void *freed)
 {
 	struct bp_lender *lender = container_of(block, struct bp_lender, oom);
-	int reliefs = atomic_read(&lender->reliefs);
 	bool clearable;
 
+	pages_to_lend(lender->pool, &clearable);
 	if (should_vacate(lender->pool) ||
-	    (!lend_chunk(lender, true) && pages_to_lend(lender->pool, &clearable) && clearable))
-		wait_for_clearer(lender, reliefs);
-	if (atomic_read(&lender->reliefs) != reliefs || lend_chunk(lender, true))
+	    (!lend_chunk(lender, true) &&
+	     (clearable || work_busy(&lender->clearer.work) & WORK_BUSY_RUNNING)))
+		wait_for_clearer(lender);
+	if (atomic_read(&lender->reliefs) != lender->reported || lend_chunk(lender, true))
 		*(unsigned long *)freed += PHYS_PFN(BP_PART_SIZE);
+	lender->reported = atomic_read(&lender->reliefs);
 	return NOTIFY_OK;
 }
 

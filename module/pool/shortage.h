@@ -25,7 +25,7 @@ static inline bool bp_machine_is_short(void)
 
 /*
  * Whether @zone is short only of memory outside CMA. The kernel puts movable pages into CMA
- * while over half of what is free is there, so migrating a chunk would then help.
+ * while over half of what is free is there, so migrating a pageblock would then help.
  */
 static inline bool bp_zone_has_only_cma(struct zone *zone)
 {

@@ -39,7 +39,7 @@ void bp_contig_give(unsigned long pfn, unsigned long end)
 /* Unlocked, so only a hint. */
 static bool is_mostly_user_data(const struct zone *zone, unsigned long pfn)
 {
-	unsigned long end = pfn + BP_CHUNK_PAGES, count = 0;
+	unsigned long end = pfn + pageblock_nr_pages, count = 0;
 
 	for (; pfn < end; pfn++) {
 		struct page *page = pfn_to_online_page(pfn);
@@ -48,18 +48,20 @@ static bool is_mostly_user_data(const struct zone *zone, unsigned long pfn)
 			return false;
 		count += PageLRU(page);
 	}
-	return count >= BP_CHUNK_PAGES / 2;
+	return count >= pageblock_nr_pages / 2;
 }
 
-/* Has the kernel migrate the data out of some chunk of @zone that is not CMA's, and frees that. */
+/*
+ * Has the kernel migrate the data out of some pageblock of @zone that is not CMA's, and frees
+ * that. One page of the kernel's own rules a range out, so this asks for the least that it can.
+ */
 bool bp_contig_vacate(const struct zone *zone)
 {
-	unsigned long pfn = round_up(zone->zone_start_pfn, BP_CHUNK_PAGES);
+	unsigned long pages = pageblock_nr_pages, pfn = round_up(zone->zone_start_pfn, pages);
 
-	for (; pfn + BP_CHUNK_PAGES <= zone_end_pfn(zone); pfn += BP_CHUNK_PAGES) {
-		if (is_mostly_user_data(zone, pfn) &&
-		    !bp_contig_take(pfn, pfn + BP_CHUNK_PAGES, false)) {
-			bp_contig_give(pfn, pfn + BP_CHUNK_PAGES);
+	for (; pfn + pages <= zone_end_pfn(zone); pfn += pages) {
+		if (is_mostly_user_data(zone, pfn) && !bp_contig_take(pfn, pfn + pages, false)) {
+			bp_contig_give(pfn, pfn + pages);
 			return true;
 		}
 		cond_resched();

@@ -37,6 +37,7 @@ struct slot {
 	struct iommu_domain *domain;
 	bool plain_reference;
 	struct page *pinned, *locked;
+	struct page *spoilt; /* each has the next in its private field */
 };
 
 static DEFINE_SPINLOCK(atomic_section);
@@ -259,6 +260,33 @@ static int lock_shmem(struct slot *slot, struct rig_call *call)
 	return 0;
 }
 
+/* As slabs do on a machine that has run for long. */
+static int spoil_chunks(struct slot *slot, struct rig_call *call)
+{
+	struct zone *zone = page_zone(pfn_to_page(PHYS_PFN(call->value)));
+	unsigned long pfn = round_up(zone->zone_start_pfn, MAX_ORDER_NR_PAGES);
+
+	for (; pfn < zone_end_pfn(zone); pfn += MAX_ORDER_NR_PAGES) {
+		if (!pfn_valid(pfn) ||
+		    alloc_contig_range(pfn, pfn + 1, BP_CONTIG_MODE(false), GFP_KERNEL))
+			continue;
+		set_page_private(pfn_to_page(pfn), (unsigned long)slot->spoilt);
+		slot->spoilt = pfn_to_page(pfn);
+	}
+	return slot->spoilt ? 0 : -EBUSY;
+}
+
+static void unspoil_chunks(struct slot *slot)
+{
+	struct page *page;
+
+	while ((page = slot->spoilt)) {
+		slot->spoilt = (struct page *)page_private(page);
+		set_page_private(page, 0);
+		__free_page(page);
+	}
+}
+
 /* iommu_paging_domain_alloc() came with 6.11, as did a remove() that returns nothing. */
 static int own_domain(struct slot *slot, struct rig_call *call)
 {
@@ -405,6 +433,8 @@ static int run(unsigned int op, struct slot *slot, struct rig_call *call)
 		return unlock_shmem(slot);
 	case RIG_WRITE_COMBINED:
 		return is_write_combined(call);
+	case RIG_SPOIL:
+		return spoil_chunks(slot, call);
 	case RIG_STALL:
 		return rig_stall(call->value);
 	case RIG_OWN_DOMAIN:
@@ -453,6 +483,7 @@ static int rig_release(struct inode *inode, struct file *file)
 		put_device(slot->in_region);
 		unpin(slot, 0);
 		unlock_shmem(slot);
+		unspoil_chunks(slot);
 	}
 	kfree(slots);
 	return 0;

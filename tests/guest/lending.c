@@ -394,7 +394,7 @@ static int open_in_ramfs(void)
 {
 	int fd;
 
-	CHECK(!mkdir("/tmp/ramfs", 0700) && !mount("none", "/tmp/ramfs", "ramfs", 0, NULL));
+	CHECK(mkdir("/tmp/ramfs", 0700) || !mount("none", "/tmp/ramfs", "ramfs", 0, NULL));
 	fd = open("/tmp/ramfs/file", O_WRONLY | O_CREAT, 0600);
 	CHECK(!unlink("/tmp/ramfs/file"));
 	return fd;
@@ -419,6 +419,7 @@ TEST(zones, a_shortage_that_only_the_oom_killer_sees)
 	CHECK_EQ(set_resident(0), 0);
 	CHECK_EQ(pool_stat("pinnable"), 1);
 	CHECK_HAS(shell(0, "buddyctl doctor"), "from an ordinary zone");
+	CHECK_HAS(shell(0, "buddyctl doctor"), "more of it after each shortage");
 	while (pool_stat("lent") < MIB(8))
 		write_a_mib(fd);
 	CHECK(meminfo("MemAvailable:") > meminfo("MemTotal:") / 16);
@@ -432,17 +433,31 @@ TEST(fixed, lending_is_refused_where_it_is_not_safe)
 }
 
 /* ramfs stands for the kernel's own data, which cannot lie in CMA. */
-TEST(cma, the_kernel_gets_ordinary_memory_for_what_is_lent)
+static void check_room_for_the_kernel(bool spoilt)
 {
 	uint64_t kills = oom_kills();
 	int fd = open_in_ramfs();
 
 	start_lending("resident=0");
+	if (spoilt)
+		RIG(RIG_SPOIL, .value = first_address("pool0"));
 	squeeze(lendable());
 	for (uint64_t left = meminfo("CmaFree:") / 4 / MIB(1); left; left--)
 		write_a_mib(fd);
 	CHECK_EQ(oom_kills(), kills);
 	check_our_pages();
+}
+
+TEST(cma, the_kernel_gets_ordinary_memory_for_what_is_lent)
+{
+	check_room_for_the_kernel(false);
+}
+
+TEST(cma, and_does_so_when_no_whole_chunk_can_move)
+{
+	if (number_after("/proc/", "pagetypeinfo", "Pages per block:") * PAGE >= chunk_size())
+		test_skip("a chunk is one pageblock");
+	check_room_for_the_kernel(true);
 }
 
 TEST(cma, a_board_of_512_mib_gets_a_pool_of_192)
