@@ -198,7 +198,10 @@ def build_its_driver(tree: Path, kernel: Kernel) -> Path:
 def build_its_programs(tree: Path, arch: str) -> dict[str, dict[str, Path]]:
     """Its guest tests and examples, linked with its own library and with today's."""
     own, compiler = tree / f"own-{arch}", f"{kernels.ARCHES[arch].prefix}gcc"
-    make(tree / "tests", f"O={own}", f"CC={compiler}", *guest.jansson(arch), "guest")
+    # A test that compares the module's version with its tree's has today's module before it.
+    version = re.findall(r'^PACKAGE_VERSION="(.*)"', (TOP / "dkms.conf").read_text(), re.MULTILINE)
+    make(tree / "tests", f"O={own}", f"CC={compiler}", f"VERSION={version[0]}",
+         *guest.jansson(arch), "guest")
     library = [BUILD / f"guest/{arch}/plain" / path.relative_to(TOP).with_suffix(".o")
                for path in TOP.glob("userspace/lib/**/*.c")]
     mains = {path.stem: [path] for path in own.glob("plain/userspace/examples/*.o")}
