@@ -35,7 +35,7 @@ enum rig_op {
 	RIG_PROBE,		/* RIG_ADD_NODE as its buddypool,device's driver would */
 	RIG_STALL,		/* holds the enum rig_lock in @value of pool0, until a signal */
 	RIG_WRITE_COMBINED,	/* whether the mapping at the pointer in @value is */
-	RIG_SPOIL,		/* keeps the first page of each chunk in the zone of the address @value */
+	RIG_SPOIL,		/* takes the first page of each chunk in the zone of @value */
 };
 
 enum rig_lock {
