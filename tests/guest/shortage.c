@@ -39,16 +39,21 @@ uint64_t lendable(void)
 	       (start + pool_stat("resident") + chunk - 1) / chunk * chunk;
 }
 
+/* The next test keeps the file, less what slabs and KASAN's quarantine have grown by. */
 void add_ballast(uint64_t leave)
 {
-	uint64_t available = meminfo("MemAvailable:");
+	int64_t excess = (int64_t)(meminfo("MemAvailable:") - leave);
+	bool is_new = !mkdir(BALLAST, 0700);
+	off_t size;
 	int fd;
 
-	if (mkdir(BALLAST, 0700))
-		return;
-	CHECK(!mount("none", BALLAST, "tmpfs", 0, "size=100%"));
+	CHECK(!is_new || !mount("none", BALLAST, "tmpfs", 0, "size=100%"));
 	fd = open(BALLAST "/file", O_WRONLY | O_CREAT, 0600);
-	CHECK(available <= leave || !fallocate(fd, 0, 0, (off_t)(available - leave)));
+	size = lseek(fd, 0, SEEK_END);
+	if (is_new && excess > 0)
+		CHECK(!fallocate(fd, 0, 0, excess));
+	else if (excess < 0)
+		CHECK(!ftruncate(fd, size + excess > 0 ? size + excess : 0));
 	close(fd);
 }
 

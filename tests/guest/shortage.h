@@ -16,7 +16,7 @@ uint64_t lendable(void);
  * first call of a boot fills most of RAM with a file, so that each shortage is quickly made.
  */
 struct buddypool *start_lending(const char *params);
-/* Fills RAM with a file until @leave bytes are available, unless it has been filled already. */
+/* Fills RAM with a file until @leave bytes are available. */
 void add_ballast(uint64_t leave);
 void drop_ballast(void);
 

@@ -104,6 +104,16 @@ static void check_late_pool(const char *name)
 	CHECK_EQ(first_address(name), GIB(4) + MIB(256));
 }
 
+/* has_pool() opens the pool, and a pool that is open when its node goes is left to its users. */
+static void check_goes_soon(const char *name)
+{
+	char path[64];
+
+	snprintf(path, sizeof(path), "/sys/class/buddypool/%s", name);
+	CHECK_SOON(access(path, F_OK));
+	CHECK(!has_pool(name));
+}
+
 TEST(late, a_node_gets_its_pool_and_takes_it_away)
 {
 	load("size=0");
@@ -111,7 +121,7 @@ TEST(late, a_node_gets_its_pool_and_takes_it_away)
 	CHECK_SOON(has_pool("added"));
 	check_late_pool("added");
 	RIG(RIG_REMOVE_NODE, .text = "/hidden/added");
-	CHECK_SOON(!has_pool("added"));
+	check_goes_soon("added");
 }
 
 TEST(late, creating_the_pool_by_hand_keeps_working)
@@ -143,7 +153,7 @@ TEST(late, a_probe_does_not_wait_for_the_pool_that_waits_for_it)
 	CHECK_EQ(err, 0);
 	CHECK_SOON(setting_is("following", "dma_device", "engine"));
 	rig(RIG_REMOVE_NODE, call);
-	CHECK_SOON(!has_pool("following"));
+	check_goes_soon("following");
 }
 
 TEST(late, a_real_overlay)
