@@ -204,8 +204,12 @@ TEST(lending, nothing_is_killed_until_all_is_lent)
 		CHECK_EQ(write_text("/proc/self/oom_score_adj", "1000"), 0);
 		squeeze(UINT64_MAX);
 	}
+	/* The pool may begin to regain before the victim has ended. */
+	for (bool killed = false; pool_stat("lent") != all; killed = oom_kills() > kills) {
+		CHECK(!killed);
+		usleep(10000);
+	}
 	CHECK_EQ(test_wait(child), -SIGKILL);
-	CHECK_EQ(pool_stat("lent"), all);
 	CHECK(oom_kills() > kills);
 	CHECK_SOON(!pool_stat("lent"));
 }

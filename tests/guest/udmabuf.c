@@ -12,6 +12,8 @@
 #define FIRST CLASS "udmabuf0/"
 #define MANAGER "/dev/u-dma-buf-mgr"
 #define MODULE "/buddypool_udmabuf.ko"
+/* No board has that much RAM below 4 GiB. */
+#define TOO_LARGE "0xf0000000"
 
 static int start_udmabuf(const char *pool, const char *params)
 {
@@ -49,7 +51,7 @@ TEST(udmabuf, from_a_shell)
 	CHECK_EQ(write_text(MANAGER, "create mine 4096"), EEXIST);
 	CHECK_EQ(write_text(MANAGER, "create null 4096"), EEXIST);
 	CHECK_EQ(write_text(MANAGER, "create a/b 4096"), EINVAL);
-	CHECK_EQ(write_text(MANAGER, "create big 0x7ff00000"), ENOMEM);
+	CHECK_EQ(write_text(MANAGER, "create big " TOO_LARGE), ENOMEM);
 	CHECK_EQ(write_text(MANAGER, "create empty 0"), EINVAL);
 	CHECK_EQ(write_text(MANAGER, "make mine"), EINVAL);
 	CHECK_EQ(write_text(MANAGER, "delete mine\r\ndelete udmabuf7\n"), 0);
@@ -206,9 +208,14 @@ TEST(udmabuf, edu_copies_with_bind)
 
 TEST(udmabuf, what_the_default_pool_cannot_hold_gets_a_pool_of_its_own)
 {
-	start_udmabuf("limit=1G", "udmabuf0=134217728 udmabuf1=4096");
+	uint64_t ram = strtoull(shell(0, "grep -m1 'System RAM' /proc/iomem"), NULL, 16);
+	int gib = (int)(ram / GIB(1)) + 1;
+	char limit[32];
+
+	snprintf(limit, sizeof(limit), "limit=%dG", gib);
+	start_udmabuf(limit, "udmabuf0=134217728 udmabuf1=4096");
 	CHECK(read_number(FIRST "size") == MIB(128) && pool_stat("buffers") == 1);
-	CHECK(read_number(FIRST "phys_addr") + MIB(128) <= GIB(1));
+	CHECK(read_number(FIRST "phys_addr") + MIB(128) <= GIB(gib));
 	if (has_buddyctl())
 		CHECK_HAS(shell(0, "buddyctl doctor"), "private.0 is a driver's own pool");
 }
@@ -241,7 +248,7 @@ TEST(udmabuf, bad_loads_leave_nothing)
 	kernel_log();
 	CHECK_EQ(insmod(MODULE, "pool=small udmabuf0=4096 udmabuf1=0x1000000"), ENOMEM);
 	CHECK_HAS(kernel_log(), "udmabuf1: cannot allocate 16777216 bytes from small");
-	CHECK_EQ(insmod(MODULE, "udmabuf0=4096 udmabuf1=0x7ff00000"), ENOMEM);
+	CHECK_EQ(insmod(MODULE, "udmabuf0=4096 udmabuf1=" TOO_LARGE), ENOMEM);
 	CHECK_EQ(insmod(MODULE, "udmabuf0=4096 pool=other"), ENODEV);
 	CHECK_EQ(insmod(MODULE, "udmabuf0=4096 bind=pci/none"), ENODEV);
 	CHECK(access("/dev/udmabuf0", F_OK) && access(CLASS, F_OK));
