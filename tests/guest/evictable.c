@@ -156,7 +156,8 @@ TEST(evictable, its_owners_cgroup_pays)
 	const char *group = group_new(TOP_GROUP);
 
 	filled_in(group, pool, MIB(8), 1);
-	CHECK(group_read(group, "memory.current") < MIB(1));
+	/* Each CPU charges 64 pages in advance. */
+	CHECK(group_read(group, "memory.current") < 256 * PAGE);
 	filled(pool, MIB(8), 0, 2);
 	CHECK(group_read(group, "memory.current") >= MIB(8));
 }
