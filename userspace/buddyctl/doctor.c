@@ -231,7 +231,7 @@ static void check_lending(const json_t *pool)
 	if (in_ram && json_is_true(json_object_get(pool, "pinnable")))
 		find(NOTE, "lends_unsurely",
 		     "use source=cma, or boot with movablecore=; or raise resident before you need it",
-		     "%s may be lent from an ordinary zone, where kernel data and pins keep more of it after each shortage, and at last all",
+		     "%s may be lent from an ordinary zone, where kernel data and pins keep more of it after each shortage",
 		     HUMAN(count));
 	else if (in_ram && linux_is_before(5, 13))
 		find(NOTE, "lends_unsurely", "use source=cma; or raise resident before you need it",
