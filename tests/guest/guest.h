@@ -50,8 +50,9 @@ int insmod(const char *path, const char *params);
 int rmmod(const char *name);
 const char *read_text(const char *path);
 uint64_t read_number(const char *path);
-/* Returns 0 or an errno. */
+/* These two return 0 or an errno. */
 int write_text(const char *path, const char *text);
+int write_number(const char *path, uint64_t value);
 /* What the kernel has logged since the last call; the first returns nothing. */
 const char *kernel_log(void);
 uint64_t physical_address(const void *mapped);

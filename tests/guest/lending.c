@@ -9,12 +9,11 @@
 #include "shell.h"
 #include "shortage.h"
 
+#define BOOST "/proc/sys/vm/watermark_boost_factor"
+
 static int set_resident(uint64_t bytes)
 {
-	char text[32];
-
-	snprintf(text, sizeof(text), "%llu", (unsigned long long)bytes);
-	return write_text(SYSFS "resident", text);
+	return write_number(SYSFS "resident", bytes);
 }
 
 static void check_refusal(int error, uint64_t obstacles, const char *words)
@@ -439,9 +438,11 @@ TEST(fixed, lending_is_refused_where_it_is_not_safe)
 /* ramfs stands for the kernel's own data, which cannot lie in CMA. */
 static void check_room_for_the_kernel(bool spoilt)
 {
-	uint64_t kills = oom_kills();
+	uint64_t kills = oom_kills(), boost = read_number(BOOST);
 	int fd = open_in_ramfs();
 
+	/* A boost raises the watermark by a pageblock, until kswapd runs; and it has given up. */
+	CHECK_EQ(write_number(BOOST, 0), 0);
 	start_lending("resident=0");
 	if (spoilt)
 		RIG(RIG_SPOIL, .value = first_address("pool0"));
@@ -450,6 +451,7 @@ static void check_room_for_the_kernel(bool spoilt)
 		write_a_mib(fd);
 	CHECK_EQ(oom_kills(), kills);
 	check_our_pages();
+	CHECK_EQ(write_number(BOOST, boost), 0);
 }
 
 TEST(cma, the_kernel_gets_ordinary_memory_for_what_is_lent)

@@ -12,19 +12,11 @@
 
 static pid_t neighbour;
 
-static int set_number(const char *file, uint64_t value)
-{
-	char text[32];
-
-	snprintf(text, sizeof(text), "%llu", (unsigned long long)value);
-	return write_text(file, text);
-}
-
 /* Half of the pool stays, since lent memory in an ordinary zone may never come back. */
 static void change_resident(uint64_t choice)
 {
 	uint64_t half = pool_stat("size") / 2;
-	int err = set_number(SYSFS "resident", half + (choice % 4 ? 0 : choice / 4 % (half + 1)));
+	int err = write_number(SYSFS "resident", half + (choice % 4 ? 0 : choice / 4 % (half + 1)));
 
 	CHECK(!err || err == EBUSY || err == ENOMEM);
 	totals_add(NEW_RESIDENTS, !err);
@@ -35,7 +27,7 @@ static void change_limit(uint64_t choice)
 	if (choice % 4 == 0)
 		CHECK_EQ(write_text(SYSFS "cgroup_limit", "memory.max"), 0);
 	else
-		CHECK_EQ(set_number(SYSFS "cgroup_limit",
+		CHECK_EQ(write_number(SYSFS "cgroup_limit",
 				    choice % 4 == 1 ? choice / 4 % pool_stat("size") : 0),
 			 0);
 }
@@ -58,8 +50,8 @@ void machine_settle(void)
 	int err;
 
 	drop_ballast();
-	CHECK_EQ(set_number(SYSFS "cgroup_limit", 0), 0);
-	err = set_number(SYSFS "resident", pool_stat("size"));
+	CHECK_EQ(write_number(SYSFS "cgroup_limit", 0), 0);
+	err = write_number(SYSFS "resident", pool_stat("size"));
 	CHECK(!err || (err == EBUSY && pool_stat("stuck")));
 }
 

@@ -74,6 +74,14 @@ int write_text(const char *path, const char *value)
 	return err;
 }
 
+int write_number(const char *path, uint64_t value)
+{
+	char digits[32];
+
+	snprintf(digits, sizeof(digits), "%llu", (unsigned long long)value);
+	return write_text(path, digits);
+}
+
 const char *kernel_log(void)
 {
 	static int fd;

@@ -12,8 +12,12 @@
 #define FIRST CLASS "udmabuf0/"
 #define MANAGER "/dev/u-dma-buf-mgr"
 #define MODULE "/buddypool_udmabuf.ko"
-/* No board has that much RAM below 4 GiB. */
+/* A valid size, for which no board has the RAM below 4 GiB. */
+#ifdef __LP64__
 #define TOO_LARGE "0xf0000000"
+#else
+#define TOO_LARGE "0x7ff00000"
+#endif
 
 static int start_udmabuf(const char *pool, const char *params)
 {
