@@ -28,7 +28,7 @@ static void change_limit(uint64_t choice)
 		CHECK_EQ(write_text(SYSFS "cgroup_limit", "memory.max"), 0);
 	else
 		CHECK_EQ(write_number(SYSFS "cgroup_limit",
-				    choice % 4 == 1 ? choice / 4 % pool_stat("size") : 0),
+				      choice % 4 == 1 ? choice / 4 % pool_stat("size") : 0),
 			 0);
 }
 
