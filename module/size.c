@@ -11,7 +11,7 @@ static const char *skip_blanks(const char *text)
 }
 
 /* Steps over the lower-case @letter, written in either case. */
-static bool accept_word(const char **text, char letter)
+static bool accept_letter(const char **text, char letter)
 {
 	if (tolower((unsigned char)**text) != letter)
 		return false;
@@ -32,13 +32,13 @@ static unsigned int parse_unit(const char **text)
 	unsigned int i;
 
 	for (i = 0; prefixes[i]; i++) {
-		if (!accept_word(text, (char)tolower(prefixes[i])))
+		if (!accept_letter(text, (char)tolower(prefixes[i])))
 			continue;
-		accept_word(text, 'i');
-		accept_word(text, 'b');
+		accept_letter(text, 'i');
+		accept_letter(text, 'b');
 		return 10 * (i + 1);
 	}
-	accept_word(text, 'b');
+	accept_letter(text, 'b');
 	return 0;
 }
 

@@ -11,24 +11,20 @@
  */
 #include <linux/buddypool.h>
 #include <linux/memcontrol.h>
-#include <linux/swap.h>
 
 #include "buffer/headroom.h"
 #include "compat.h"
+#include "pool/shortage.h"
 
 static u32 to_headroom(s64 pages)
 {
 	return clamp_t(s64, pages, 0, U32_MAX);
 }
 
-static s64 usable_swap(void)
-{
-	return get_nr_swap_pages() / 2;
-}
-
 u32 bp_headroom_of_machine(enum bp_margin margin)
 {
-	return to_headroom(si_mem_available() + usable_swap() - (totalram_pages() / 8 >> margin));
+	return to_headroom(si_mem_available() + bp_usable_swap() -
+			   (totalram_pages() / 8 >> margin));
 }
 
 #ifdef CONFIG_MEMCG
@@ -86,9 +82,9 @@ u32 bp_headroom_of_cgroup(struct mem_cgroup *memcg, enum bp_margin margin)
 	}
 	/* In cgroup v1, the second counter is for memory and swap together. */
 	if (cgroup_subsys_on_dfl(memory_cgrp_subsys))
-		memory += clamp_t(s64, swap, 0, usable_swap());
+		memory += clamp_t(s64, swap, 0, bp_usable_swap());
 	else
-		memory = min(memory + usable_swap(), swap);
+		memory = min(memory + bp_usable_swap(), swap);
 	memory += to_headroom(page_cache_of(memcg) - (s64)READ_ONCE(memcg->memory.min));
 	return to_headroom(memory);
 }

@@ -18,6 +18,12 @@ static inline long bp_shortage_mark(void)
 	return min_t(long, totalram_pages() / 16, SZ_256M >> PAGE_SHIFT);
 }
 
+/* In pages. Swap may be zram, which takes RAM, so only half of what is free counts. */
+static inline s64 bp_usable_swap(void)
+{
+	return get_nr_swap_pages() / 2;
+}
+
 static inline bool bp_machine_is_short(void)
 {
 	return si_mem_available() < bp_shortage_mark();
@@ -45,7 +51,7 @@ static inline bool bp_machine_has_plenty(void)
 /* Whether @bytes can be regained for somebody who asks, and leave no task to the OOM killer. */
 static inline bool bp_machine_can_spare(u64 bytes)
 {
-	return si_mem_available() + get_nr_swap_pages() / 2 >=
+	return si_mem_available() + bp_usable_swap() >=
 	       (bytes >> PAGE_SHIFT) + bp_shortage_mark() / 4;
 }
 

@@ -278,7 +278,7 @@ void bp_zero_mark_all_unused(struct bp_pool *pool)
 		bp_pool_lock(pool);
 		found = buddy_next_free(&pool->buddy, run.end, &run);
 		if (found)
-			bp_zero_mark(pool, PFN_PHYS(run.start - pool->buddy.region.start),
+			bp_zero_mark(pool, bp_pool_offset(pool, run.start),
 				     PFN_PHYS(buddy_range_len(run)));
 		bp_pool_unlock(pool);
 		cond_resched();
