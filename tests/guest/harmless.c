@@ -242,11 +242,9 @@ TEST(harmless, a_buffer_that_outgrows_its_cgroup_comes_back)
 
 static void commit_strictly(uint64_t more)
 {
-	char kib[32];
+	uint64_t kib = (meminfo("Committed_AS:") + more) >> 10;
 
-	snprintf(kib, sizeof(kib), "%llu",
-		 (unsigned long long)(meminfo("Committed_AS:") + more) >> 10);
-	CHECK_EQ(write_text("/proc/sys/vm/overcommit_kbytes", kib), 0);
+	CHECK_EQ(write_number("/proc/sys/vm/overcommit_kbytes", kib), 0);
 	CHECK_EQ(write_text("/proc/sys/vm/overcommit_memory", "2"), 0);
 }
 

@@ -264,10 +264,23 @@ static void crowd(struct gate full)
 	}
 }
 
+/* For a test that has other children, since run() waits for all of its own. */
+static void run_apart(enum total expected)
+{
+	pid_t tester = test_fork();
+
+	if (!tester) {
+		totals_expect(expected);
+		run(0, false);
+		_exit(0);
+	}
+	CHECK_EQ(test_wait(tester), 0);
+}
+
 TEST(random_swap, with_little_ram)
 {
 	struct gate full = gate_new();
-	pid_t crowder, tester;
+	pid_t crowder;
 
 	load("size=16M" HEAPS);
 	close(open_disk());
@@ -278,14 +291,7 @@ TEST(random_swap, with_little_ram)
 		crowd(full);
 	gate_wait(full);
 
-	/* Apart, since the tester waits for all of its children. */
-	tester = test_fork();
-	if (!tester) {
-		totals_expect(SWAP_INS);
-		run(0, false);
-		_exit(0);
-	}
-	CHECK_EQ(test_wait(tester), 0);
+	run_apart(SWAP_INS);
 	kill(crowder, SIGKILL);
 	CHECK_EQ(test_wait(crowder), -SIGKILL);
 	CHECK(!swapoff(DISK));
@@ -311,7 +317,7 @@ TEST(random_tight, in_cgroups_with_no_swap)
 {
 	const char *parent = group_new(TOP_GROUP), *beside = group_new(parent);
 	uint64_t kills = oom_kills();
-	pid_t bystander, tester;
+	pid_t bystander;
 
 	load("size=24M" HEAPS);
 	posts[0].group = group_new(parent);
@@ -324,13 +330,7 @@ TEST(random_tight, in_cgroups_with_no_swap)
 	if (!bystander)
 		stand_by(beside);
 
-	tester = test_fork();
-	if (!tester) {
-		totals_expect(REFUSED_EVICTIONS);
-		run(0, false);
-		_exit(0);
-	}
-	CHECK_EQ(test_wait(tester), 0);
+	run_apart(REFUSED_EVICTIONS);
 	CHECK_EQ(oom_kills(), kills);
 	kill(bystander, SIGKILL);
 	CHECK_EQ(test_wait(bystander), -SIGKILL);
