@@ -49,20 +49,8 @@ struct buddypool *buddypool_get(const char *name)
 }
 EXPORT_SYMBOL_GPL(buddypool_get);
 
-/**
- * buddypool_create_private() - create a pool that ends when nothing uses it any more
- * @dev: the PCI or platform device to bind it to, as with device=; or NULL
- * @size: in bytes
- * @dma_bits: the width that its addresses must keep to, from 16 to 64
- * @flags: 0, or BUDDYPOOL_IN_REGION to take the memory-region of the device's node, if it
- *	has one. Only the device's own driver can know that nothing else uses that.
- *
- * Context: Process context. Under no device's lock, and so in no probe() or remove(),
- *	nor in a callback for system sleep.
- * Return: the pool, as from buddypool_get(); or an ERR_PTR(), with the cause in the log.
- */
-struct buddypool *buddypool_create_private(struct device *dev, size_t size, unsigned int dma_bits,
-					   unsigned int flags)
+static struct buddypool *create_private(struct device *dev, size_t size, unsigned int dma_bits,
+					unsigned int flags, u64 floor, u64 limit)
 {
 	struct bp_config *config;
 	struct bp_pool *pool;
@@ -78,17 +66,61 @@ struct buddypool *buddypool_create_private(struct device *dev, size_t size, unsi
 	config->size = size;
 	config->own_memory = flags & BUDDYPOOL_IN_REGION;
 	config->in_ram = !config->own_memory;
+	config->floor = floor;
+	config->limit = limit;
 	if (dev) {
 		strscpy(config->device, dev_name(dev), sizeof(config->device));
 		config->dma_bits = dma_bits;
 	} else {
-		config->limit = DMA_BIT_MASK(dma_bits);
+		config->limit = min_not_zero(limit, (u64)DMA_BIT_MASK(dma_bits));
 	}
 	pool = bp_private_pool_create(config);
 	kfree(config);
 	return IS_ERR(pool) ? ERR_CAST(pool) : container_of(pool, struct buddypool, pool);
 }
+
+/**
+ * buddypool_create_private() - create a pool that ends when nothing uses it any more
+ * @dev: the PCI or platform device to bind it to, as with device=; or NULL
+ * @size: in bytes
+ * @dma_bits: the width that its addresses must keep to, from 16 to 64
+ * @flags: 0, or BUDDYPOOL_IN_REGION to take the memory-region of the device's node, if it
+ *	has one. Only the device's own driver can know that nothing else uses that.
+ *
+ * Context: Process context. Under no device's lock, and so in no probe() or remove(),
+ *	nor in a callback for system sleep.
+ * Return: the pool, as from buddypool_get(); or an ERR_PTR(), with the cause in the log.
+ */
+struct buddypool *buddypool_create_private(struct device *dev, size_t size, unsigned int dma_bits,
+					   unsigned int flags)
+{
+	return create_private(dev, size, dma_bits, flags, 0, 0);
+}
 EXPORT_SYMBOL_GPL(buddypool_create_private);
+
+/**
+ * buddypool_create_beside() - create a private pool in RAM that another pool's devices reach
+ * @pool: the other pool. Only its creator knows those devices, so the new pool keeps to its
+ *	floor= and limit=, and to the width of its addresses.
+ * @dev: the device to bind it to; or NULL for that of @pool, if it has one
+ * @size: in bytes
+ * @dma_bits: a further bound on the width, from 16 to 64
+ *
+ * Context: As for buddypool_create_private().
+ * Return: the same.
+ */
+struct buddypool *buddypool_create_beside(const struct buddypool *pool, struct device *dev,
+					  size_t size, unsigned int dma_bits)
+{
+	const struct bp_region *region = &pool->pool.region;
+	unsigned int width = max(fls64(pool->pool.dma.addr + region->size - 1), 16);
+
+	if (!bp_dma_bits_valid(dma_bits))
+		return ERR_PTR(-EINVAL);
+	return create_private(dev ?: buddypool_device(pool), size, min(dma_bits, width), 0,
+			      region->floor, region->limit);
+}
+EXPORT_SYMBOL_GPL(buddypool_create_beside);
 
 /**
  * buddypool_put() - end a buddypool_get()

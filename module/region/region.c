@@ -11,6 +11,8 @@
 /* On success config->size is the region's. bp_region_release() follows in any case. */
 int bp_region_reserve(struct bp_region *region, struct bp_config *config)
 {
+	region->floor = config->floor;
+	region->limit = config->limit;
 	if (config->from_cma && (config->size || config->of_node))
 		return bp_cma_reserve(region, config, NULL);
 	if (config->of_node)

@@ -48,6 +48,8 @@ struct bp_kmap {
  * @source: NULL until then
  * @phys: its first byte, on a page boundary
  * @size: in bytes, a multiple of the page size
+ * @floor: the lowest physical address that its creator allowed
+ * @limit: the highest, or 0 for any
  * @kmap: of all of it, unless a 32-bit kernel has no room for that
  * @is_io: it needs I/O accessors
  * @cache: how every mapping of it is cached; never BP_CACHE_DEFAULT
@@ -64,6 +66,8 @@ struct bp_region {
 	const struct bp_source *source;
 	phys_addr_t phys;
 	size_t size;
+	u64 floor;
+	u64 limit;
 	struct bp_kmap kmap;
 	bool is_io;
 	enum bp_cache cache;

@@ -6,57 +6,49 @@
 
 #include "udmabuf/buffer.h"
 
-/* Takes over the reference to @pool, which may be an ERR_PTR(). */
+/* On success the buffer has the caller's reference to @pool. */
 static int allocate_from(struct udma_buffer *buffer, struct buddypool *pool, size_t size)
 {
-	if (IS_ERR(pool))
-		return PTR_ERR(pool);
+	buffer->pool = pool;
 	/* Programs have come to rely on the alignment that CMA gives. */
 	buffer->buf = buddypool_buf_alloc(pool, size,
 					  roundup_pow_of_two(min_t(size_t, size, SZ_1M)),
 					  GFP_KERNEL);
 	if (buffer->buf == ERR_PTR(-ENOMEM))
 		buffer->buf = buddypool_buf_alloc(pool, size, 0, GFP_KERNEL);
-	if (IS_ERR(buffer->buf))
-		buddypool_put(pool);
-	else
-		buffer->pool = pool;
 	return PTR_ERR_OR_ZERO(buffer->buf);
 }
 
-static int allocate_privately(struct udma_buffer *buffer, const struct udma_request *request,
-			      struct device *dev, unsigned int dma_bits)
+/* Takes over the reference to @pool, which may be an ERR_PTR(). */
+static int allocate_from_private(struct udma_buffer *buffer, struct buddypool *pool, size_t size)
 {
-	return allocate_from(buffer,
-			     buddypool_create_private(dev, request->size, dma_bits,
-						      request->in_region ? BUDDYPOOL_IN_REGION : 0),
-			     request->size);
+	int err;
+
+	if (IS_ERR(pool))
+		return PTR_ERR(pool);
+	err = allocate_from(buffer, pool, size);
+	if (err)
+		buddypool_put(pool);
+	return err;
 }
 
-/* Only whoever made @pool knows what its devices reach, but they do reach its addresses. */
-static unsigned int width_of(const struct buddypool *pool)
-{
-	unsigned int bits = 64;
-
-	while (bits > 16 && buddypool_serves(pool, NULL, bits - 1))
-		bits--;
-	return bits;
-}
-
-/* From a pool that the device can use. What the default pool cannot hold gets its own. */
+/* The same for a pool that the device can use. What the default pool cannot hold gets its own. */
 static int allocate_from_named(struct udma_buffer *buffer, const struct udma_request *request,
 			       struct buddypool *pool)
 {
-	struct device *bound = get_device(buddypool_device(pool));
-	unsigned int bits = min(buffer->dma_bits, width_of(pool));
 	int err = allocate_from(buffer, pool, request->size);
+	struct buddypool *own;
 
-	if (err == -ENOMEM && !strcmp(request->pool, UDMA_DEFAULT_POOL))
-		err = allocate_privately(buffer, request, request->dev ?: bound, bits);
-	else if (err)
+	if (!err)
+		return 0;
+	if (err == -ENOMEM && !strcmp(request->pool, UDMA_DEFAULT_POOL)) {
+		own = buddypool_create_beside(pool, request->dev, request->size, buffer->dma_bits);
+		err = allocate_from_private(buffer, own, request->size);
+	} else {
 		pr_err("%s: cannot allocate %llu bytes from %s: error %d; give that pool a larger size=\n",
 		       request->name, request->size, request->pool, err);
-	put_device(bound);
+	}
+	buddypool_put(pool);
 	return err;
 }
 
@@ -90,7 +82,9 @@ static int allocate(struct udma_buffer *buffer, const struct udma_request *reque
 			return -ERANGE;
 		}
 	}
-	return allocate_privately(buffer, request, request->dev, buffer->dma_bits);
+	pool = buddypool_create_private(request->dev, request->size, buffer->dma_bits,
+					request->in_region ? BUDDYPOOL_IN_REGION : 0);
+	return allocate_from_private(buffer, pool, request->size);
 }
 
 struct udma_buffer *udma_buffer_create(const struct udma_request *request)

@@ -210,10 +210,14 @@ TEST(udmabuf, edu_copies_with_bind)
 	CHECK_EQ(pool_stat("buffers"), 0);
 }
 
+static uint64_t start_of_ram(void)
+{
+	return strtoull(shell(0, "grep -m1 'System RAM' /proc/iomem"), NULL, 16);
+}
+
 TEST(udmabuf, what_the_default_pool_cannot_hold_gets_a_pool_of_its_own)
 {
-	uint64_t ram = strtoull(shell(0, "grep -m1 'System RAM' /proc/iomem"), NULL, 16);
-	int gib = (int)(ram / GIB(1)) + 1;
+	int gib = (int)(start_of_ram() / GIB(1)) + 1;
 	char limit[32];
 
 	snprintf(limit, sizeof(limit), "limit=%dG", gib);
@@ -222,6 +226,19 @@ TEST(udmabuf, what_the_default_pool_cannot_hold_gets_a_pool_of_its_own)
 	CHECK(read_number(FIRST "phys_addr") + MIB(128) <= GIB(gib));
 	if (has_buddyctl())
 		CHECK_HAS(shell(0, "buddyctl doctor"), "private.0 is a driver's own pool");
+}
+
+/* Neither bound is a power of two, so the width of the addresses cannot stand in for it. */
+TEST(udmabuf, and_that_keeps_to_the_default_pools_floor_and_limit)
+{
+	int floor = (int)(start_of_ram() / MIB(1)) + 320, limit = floor + 64;
+	char params[64];
+
+	snprintf(params, sizeof(params), "size=4M floor=%dM limit=%dM", floor, limit);
+	start_udmabuf(params, "udmabuf0=0x800000");
+	CHECK(read_number(FIRST "phys_addr") >= MIB(floor));
+	CHECK(read_number(FIRST "phys_addr") + MIB(8) <= MIB(limit));
+	CHECK_EQ(write_text(MANAGER, "create more 0x4000000"), ENOMEM);
 }
 
 TEST(udmabuf, and_that_is_bound_to_the_default_pools_device)

@@ -126,6 +126,10 @@ MUTANTS = [
                  "udmabufs_reads_and_writes_need_no_sync"),
     cache_mutant("sync_after_a_write", "buffer/copy.c", "must_sync && write", "false",
                  "udmabufs_reads_and_writes_need_no_sync"),
+    *(Mutant(f"a_pool_beside_keeps_the_{bound}", "region/region.c",
+             f"region->{bound} = config->{bound};", "",
+             "udmabuf.and_that_keeps_to_the_default_pools_floor_and_limit", "devices")
+      for bound in ("floor", "limit")),
     moving_mutant("room_is_made", "pool/alloc.c", "useful |= BUDDY_MOVE | BUDDY_EVICT;", "{}",
                   "movable.one_move_serves_an_ordinary_request"),
     moving_mutant("a_hold_keeps_it_still", "pool/extent.c",

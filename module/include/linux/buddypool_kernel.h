@@ -34,6 +34,8 @@ enum buddypool_caching {
 struct buddypool *buddypool_get(const char *name);
 struct buddypool *buddypool_create_private(struct device *dev, size_t size, unsigned int dma_bits,
 					   unsigned int flags);
+struct buddypool *buddypool_create_beside(const struct buddypool *pool, struct device *dev,
+					  size_t size, unsigned int dma_bits);
 void buddypool_put(struct buddypool *pool);
 struct device *buddypool_device(const struct buddypool *pool);
 bool buddypool_serves(const struct buddypool *pool, struct device *dev, unsigned int dma_bits);
