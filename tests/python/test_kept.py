@@ -85,16 +85,16 @@ class Kept(PoolTest):
             (start + row % 32 * 128 + 1, 1, FOR_DEVICE) for row in range(20, 64)])
 
     def test_a_cgroups_limit_is_a_statistic_and_a_refusal(self) -> None:
-        top = Path("/cgroup-of-limit")
+        top, name = Path("/cgroup-of-limit"), "camera-" * 35 + "end"
         top.mkdir()
         self.addCleanup(top.rmdir)
-        self.assertEqual(os.system(f"mount -t cgroup2 none {top} && mkdir {top}/camera"), 0)
-        self.addCleanup(os.system, f"rmdir {top}/camera; umount {top}")
+        self.assertEqual(os.system(f"mount -t cgroup2 none {top} && mkdir {top}/{name}"), 0)
+        self.addCleanup(os.system, f"rmdir {top}/{name}; umount {top}")
         Path("/sys/class/buddypool/pool0/cgroup_limit").write_text(str(MIB))
 
         def body(pause: Callable[[], None]) -> None:
-            (top / "camera/cgroup.procs").write_text("0")
-            with self.pool.zeros(MIB, "u1"), self.fails(errno.EDQUOT, "/camera"):
+            (top / name / "cgroup.procs").write_text("0")
+            with self.pool.zeros(MIB, "u1"), self.fails(errno.EDQUOT, f"/{name}"):
                 self.pool.zeros(1)
 
         with child(body):

@@ -144,7 +144,7 @@ def nanoseconds(timeout: float | None) -> int:
 
 def refusal(number: int) -> OSError:
     """For an allocation or a hold that has just failed in this thread."""
-    text = ctypes.create_string_buffer(256)
+    text = ctypes.create_string_buffer(1024)
     return OSError(number, library().buddypool_explain(text, len(text)).decode(errors="replace"))
 
 
