@@ -146,6 +146,12 @@ def test_a_mistyped_release_is_not_skipped() -> None:
     refused("0000000", release.check_out, "0000000")
 
 
+def test_a_soak_that_skips_fails() -> None:
+    for line, failed in (("ok random.steps", 0), ("ok random.steps # SKIP no disk", 1)):
+        report = suites.Report("", ["ok idle_races.one", line], [])
+        assert suites.unskipped(mock.Mock(return_value=report)).count()[1] == failed
+
+
 def test_the_demo_hides_only_the_kernels_lines() -> None:
     job_output = runpy.run_path(str(TESTS / "vm/run"))["job_output"]
     console = ["qemu: warning", "[    0.1] mtrr", "the demo begins", "# frames",

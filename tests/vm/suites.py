@@ -131,6 +131,14 @@ def fuzz_runs(limit: str, names: Sequence[str] = ()) -> list[Run]:
     return [partial(fuzz, name, limit) for name in names or FUZZERS]
 
 
+def unskipped(run: Run) -> Report:
+    """The other guests would carry a soak in which this one did nothing."""
+    report = run()
+    if report.count()[2]:
+        report.problems.append("a soak may skip nothing")
+    return report
+
+
 def soak_runs(kernel_names: list[str], seconds: int, seed: int) -> list[Run]:
     """On each kernel of each board that is for soaking; no names is all of them."""
     runs: list[Run] = []
@@ -141,7 +149,8 @@ def soak_runs(kernel_names: list[str], seconds: int, seed: int) -> list[Run]:
         for kernel in (kernels.get(kernel_name) for kernel_name in board.kernels
                        if board.soak and kernel_name in (kernel_names or board.kernels)):
             guest.payload(kernel)
-            runs.append(partial(in_guest, name, kernel, timed, job, seconds + TIME_LIMIT))
+            runs.append(partial(unskipped, partial(in_guest, name, kernel, timed, job,
+                                                   seconds + TIME_LIMIT)))
             if kernel.name == "kcsan":
                 runs.append(partial(race_canary, kernel))
     return runs
