@@ -203,10 +203,14 @@ static void wait_for_clearer(struct bp_lender *lender)
  * The kernel kills nothing if *@freed rises, and calls again if that was not enough. The
  * allocator may have looked just before a relief, or while the clearer had a pageblock
  * isolated. So a running clearer is waited for, and each relief earns one more look.
+ *
+ * So does memory that others have freed during our wait. The OOM killer does not look again
+ * by itself, and would choose a second victim after the first had made room by its exit.
  */
 static int lend_before_a_kill(struct notifier_block *block, unsigned long unused, void *freed)
 {
 	struct bp_lender *lender = container_of(block, struct bp_lender, oom);
+	unsigned long enough = global_zone_page_state(NR_FREE_PAGES) + PHYS_PFN(BP_PART_SIZE);
 	bool clearable;
 
 	pages_to_lend(lender->pool, &clearable);
@@ -214,7 +218,8 @@ static int lend_before_a_kill(struct notifier_block *block, unsigned long unused
 	    (!lend_chunk(lender, true) &&
 	     (clearable || work_busy(&lender->clearer.work) & WORK_BUSY_RUNNING)))
 		wait_for_clearer(lender);
-	if (atomic_read(&lender->reliefs) != lender->reported || lend_chunk(lender, true))
+	if (atomic_read(&lender->reliefs) != lender->reported ||
+	    global_zone_page_state(NR_FREE_PAGES) >= enough || lend_chunk(lender, true))
 		*(unsigned long *)freed += PHYS_PFN(BP_PART_SIZE);
 	lender->reported = atomic_read(&lender->reliefs);
 	return NOTIFY_OK;

@@ -429,6 +429,43 @@ TEST(zones, a_shortage_that_only_the_oom_killer_sees)
 	CHECK_EQ(oom_kills(), kills);
 }
 
+/* The clearer is stalled, so the writer waits in the OOM notifier for as long as that allows. */
+TEST(zones, memory_that_is_freed_while_a_kill_waits_prevents_it)
+{
+	volatile struct {
+		uint64_t mibs;
+		bool stop;
+	} *writing = mmap(NULL, PAGE, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
+	int spare = open_in_ramfs();
+	uint64_t kills = oom_kills(), seen;
+	pid_t writer, leases;
+
+	CHECK(writing != MAP_FAILED);
+	drop_ballast();
+	leave_idle(start_library("size=16M"), 8, MIB(2), 9);
+	CHECK_EQ(set_resident(0), 0);
+	for (int mibs = 0; mibs < 32; mibs++)
+		write_a_mib(spare);
+	leases = stall(RIG_LEASES, 'S');
+	writer = test_fork();
+	if (!writer) {
+		CHECK_EQ(write_text("/proc/self/oom_score_adj", "1000"), 0);
+		for (int fd = open_in_ramfs(); !writing->stop; writing->mibs++)
+			write_a_mib(fd);
+		_exit(0);
+	}
+	/* A file in /proc would need memory, and so we too would wait for the OOM killer. */
+	do {
+		seen = writing->mibs;
+		sleep(1);
+	} while (!seen || writing->mibs != seen);
+	writing->stop = true;
+	CHECK(!ftruncate(spare, 0));
+	CHECK_EQ(test_wait(writer), 0);
+	CHECK_EQ(oom_kills(), kills);
+	end_stall(leases);
+}
+
 TEST(fixed, lending_is_refused_where_it_is_not_safe)
 {
 	check_refused("size=16M base=0x20000000 resident=0", EOPNOTSUPP, "has no pages");

@@ -270,6 +270,8 @@ MUTANTS = [
            "lending.resident_changes_while_buffers_are_in_use", "lending"),
     Mutant("lent_before_a_kill", "buffer/lender.c", "+= PHYS_PFN(BP_PART_SIZE);", "+= 0;",
            "zones.a_shortage_that_only_the_oom_killer_sees", "zones"),
+    Mutant("no_kill_beside_freed_memory", "buffer/lender.c", ">= enough ||", ">= 999 * enough ||",
+           "zones.memory_that_is_freed_while_a_kill_waits_prevents_it", "zones"),
     Mutant("a_pageblock_is_vacated", "region/contig.c", "pages = pageblock_nr_pages,",
            "pages = BP_CHUNK_PAGES,", "cma.and_does_so_when_no_whole_chunk_can_move",
            "lending-cma", "arm64"),
