@@ -8,6 +8,7 @@
 #include <sys/stat.h>
 #include <sys/swap.h>
 #include <sys/sysinfo.h>
+#include <sys/wait.h>
 #include <time.h>
 
 #include "cgroups.h"
@@ -268,11 +269,17 @@ static void crowd(struct gate full)
 static void run_apart(enum total expected)
 {
 	pid_t tester = test_fork();
+	siginfo_t info = { 0 };
 
 	if (!tester) {
 		totals_expect(expected);
 		run(0, false);
 		_exit(0);
+	}
+	/* A long run overwrites the kernel's log, so kills are counted as it goes. */
+	while (!waitid(P_PID, tester, &info, WEXITED | WNOHANG | WNOWAIT) && !info.si_pid) {
+		oom_kills();
+		usleep(100000);
 	}
 	CHECK_EQ(test_wait(tester), 0);
 }

@@ -12,11 +12,12 @@
 
 static pid_t neighbour;
 
-/* Half of the pool stays, since lent memory in an ordinary zone may never come back. */
+/* In an ordinary zone half of the pool stays, since what is lent there may never come back. */
 static void change_resident(uint64_t choice)
 {
-	uint64_t half = pool_stat("size") / 2;
-	int err = write_number(SYSFS "resident", half + (choice % 4 ? 0 : choice / 4 % (half + 1)));
+	uint64_t size = pool_stat("size"), least = pool_stat("pinnable") ? size / 2 : 0;
+	uint64_t more = choice % 4 ? 0 : choice / 4 % (size - least + 1);
+	int err = write_number(SYSFS "resident", least + more);
 
 	CHECK(!err || err == EBUSY || err == ENOMEM);
 	totals_add(NEW_RESIDENTS, !err);
