@@ -134,15 +134,14 @@ static void let_them_work(double until)
 /* Busy workers seldom leave a whole chunk free, so they often start after the shortage. */
 static void cause_a_shortage(void)
 {
-	bool rest = below(2);
-	double end = seconds_now() + 20;
-
-	for (size_t i = 0; rest && i < ON_POOL0; i++)
+	if (below(2) && totals_read(NEIGHBOURS)) {
+		neighbour_start(test_random(&seed));
+		return;
+	}
+	for (size_t i = 0; i < ON_POOL0; i++)
 		vacate(&posts[i]);
-	neighbour_start(test_random(&seed));
-	while (rest && !pool_stat("lent") && seconds_now() < end)
-		usleep(50000);
-	for (size_t i = 0; rest && i < ON_POOL0; i++)
+	neighbour_start_and_wait(test_random(&seed));
+	for (size_t i = 0; i < ON_POOL0; i++)
 		man(&posts[i]);
 }
 

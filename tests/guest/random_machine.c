@@ -33,13 +33,18 @@ static void change_limit(uint64_t choice)
 			 0);
 }
 
-void machine_tick(uint64_t choice)
+static void count_loans(void)
 {
 	static uint64_t last;
 	uint64_t lent = pool_stat("lent") / MIB(1);
 
 	totals_add(lent > last ? LOANS : RETURNS, lent > last ? lent - last : last - lent);
 	last = lent;
+}
+
+void machine_tick(uint64_t choice)
+{
+	count_loans();
 	if (choice % 16 == 0)
 		change_resident(choice / 16);
 	if (choice % 16 == 1)
@@ -124,6 +129,20 @@ void neighbour_start(uint64_t seed)
 	neighbour = test_fork();
 	if (!neighbour)
 		be_a_neighbour(seed);
+}
+
+void neighbour_start_and_wait(uint64_t seed)
+{
+	unsigned long checks;
+
+	neighbour_kill();
+	change_resident(1);
+	checks = totals_read(NEIGHBOURS);
+	neighbour_start(seed);
+	while (totals_read(NEIGHBOURS) == checks && neighbour_is_there()) {
+		usleep(50000);
+		count_loans();
+	}
 }
 
 void neighbour_kill(void)

@@ -13,6 +13,8 @@ void machine_settle(void);
 /* A neighbour runs the machine short of memory, checks its own data, and ends; or is killed. */
 void neighbours_prepare(void);
 void neighbour_start(uint64_t seed);
+/* Lets the pool lend all that it may, and waits for a new one's first check, or for its end. */
+void neighbour_start_and_wait(uint64_t seed);
 void neighbour_kill(void);
 
 #endif
