@@ -264,6 +264,8 @@ TEST(idle, a_waiter_still_polls_after_it_has_taken_turns)
 	end_stall(reaping);
 	usleep(500000);
 	end_stall(other);
+	/* It also sleeps while it waits its turn, and must have had that before the export ends. */
+	usleep(1000000);
 	CHECK_SOON(state_of(waiter) == 'S');
 	close(dmabuf);
 	CHECK_SOON(pool_stat("takes"));
