@@ -5,6 +5,7 @@
 #include "random_machine.h"
 #include "random_model.h"
 #include "random_totals.h"
+#include "random_worker.h"
 #include "shortage.h"
 #include "uring.h"
 
@@ -141,6 +142,7 @@ void neighbour_start_and_wait(uint64_t seed)
 	neighbour_start(seed);
 	while (totals_read(NEIGHBOURS) == checks && neighbour_is_there()) {
 		usleep(50000);
+		workers_reap(false);
 		count_loans();
 	}
 }
