@@ -41,6 +41,9 @@ static void count_loans(void)
 
 	totals_add(lent > last ? LOANS : RETURNS, lent > last ? lent - last : last - lent);
 	last = lent;
+	/* In an ordinary zone the first shortage can leave all that was lent stuck for good. */
+	if (lent && pool_stat("stuck") == MIB(lent) && pool_stat("pinnable"))
+		totals_excuse(RETURNS);
 }
 
 void machine_tick(uint64_t choice)

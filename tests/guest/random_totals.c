@@ -38,7 +38,7 @@ static const char *const names[NR_TOTALS] = {
 };
 
 static atomic_ulong *counts;
-static bool expected[NR_TOTALS];
+static bool expected[NR_TOTALS], excused[NR_TOTALS];
 
 void totals_start(void)
 {
@@ -51,6 +51,11 @@ void totals_start(void)
 void totals_expect(enum total total)
 {
 	expected[total] = true;
+}
+
+void totals_excuse(enum total total)
+{
+	excused[total] = true;
 }
 
 void totals_add(enum total total, unsigned long count)
@@ -66,7 +71,7 @@ unsigned long totals_read(enum total total)
 const char *totals_missing(void)
 {
 	for (enum total total = 0; total < NR_TOTALS; total++)
-		if (expected[total] && !totals_read(total))
+		if (expected[total] && !excused[total] && !totals_read(total))
 			return names[total];
 	return NULL;
 }

@@ -44,6 +44,8 @@ enum total {
 void totals_start(void);
 /* Says that this guest can have one of the later kinds. */
 void totals_expect(enum total total);
+/* It is still printed, but it may be 0. */
+void totals_excuse(enum total total);
 void totals_add(enum total total, unsigned long count);
 unsigned long totals_read(enum total total);
 /* The name of a kind that could have happened and has not, or NULL. */
