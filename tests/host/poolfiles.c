@@ -5,19 +5,24 @@
 #include "shell.h"
 #include "test.h"
 
-/* The stored file, after a filter. */
-static struct poolfile read_through(const char *filter)
+/* A stored file, after a filter. */
+static struct poolfile read_stored(const char *name, const char *filter)
 {
 	char command[512];
 	struct poolfile poolfile;
 	FILE *file;
 
-	snprintf(command, sizeof(command), "<\"$TOP/tests/pools/v1.conf\" %s", filter);
+	snprintf(command, sizeof(command), "<\"$TOP/tests/pools/%s.conf\" %s", name, filter);
 	file = popen(command, "r");
-	if (!poolfile_read(&poolfile, file, "v1"))
+	if (!poolfile_read(&poolfile, file, name))
 		FAIL("%s: %s", filter, poolfile.error);
 	CHECK_EQ(pclose(file), 0);
 	return poolfile;
+}
+
+static struct poolfile read_through(const char *filter)
+{
+	return read_stored("v1", filter);
 }
 
 TEST(poolfiles, stored_files_keep_opening)
@@ -36,12 +41,8 @@ TEST(poolfiles, stored_files_keep_opening)
 
 TEST(poolfiles, so_does_the_stored_file_of_a_carve_out)
 {
-	FILE *file = popen("cat \"$TOP/tests/pools/carve-out.conf\"", "r");
-	struct poolfile got;
+	struct poolfile got = read_stored("carve-out", "cat");
 
-	if (!poolfile_read(&got, file, "carve-out"))
-		FAIL("%s", got.error);
-	CHECK_EQ(pclose(file), 0);
 	CHECK(got.settings.size == MIB(16) && got.settings.base == MIB(512));
 	CHECK(got.settings.policy == BUDDYPOOL_EXACT && got.settings.cache == BUDDYPOOL_CACHE_WC);
 	CHECK_EQ(got.settings.flags, BUDDYPOOL_AT_BASE | BUDDYPOOL_HEAP_MOVABLE);
@@ -49,12 +50,8 @@ TEST(poolfiles, so_does_the_stored_file_of_a_carve_out)
 
 TEST(poolfiles, and_that_of_a_pool_that_lends)
 {
-	FILE *file = popen("cat \"$TOP/tests/pools/lending.conf\"", "r");
-	struct poolfile got;
+	struct poolfile got = read_stored("lending", "cat");
 
-	if (!poolfile_read(&got, file, "lending"))
-		FAIL("%s", got.error);
-	CHECK_EQ(pclose(file), 0);
 	CHECK(got.has_resident && !got.resident && got.settings.flags == BUDDYPOOL_FROM_CMA);
 	got = read_through("sed '$aSource = RAM'");
 	CHECK(!got.has_resident && !(got.settings.flags & BUDDYPOOL_FROM_CMA));
@@ -62,12 +59,8 @@ TEST(poolfiles, and_that_of_a_pool_that_lends)
 
 TEST(poolfiles, and_that_of_a_pool_for_cgroups)
 {
-	FILE *file = popen("cat \"$TOP/tests/pools/cgroups.conf\"", "r");
-	struct poolfile got;
+	struct poolfile got = read_stored("cgroups", "cat");
 
-	if (!poolfile_read(&got, file, "cgroups"))
-		FAIL("%s", got.error);
-	CHECK_EQ(pclose(file), 0);
 	CHECK(got.cgroup_limit == BUDDYPOOL_MEMORY_MAX);
 	CHECK_EQ(read_through("sed '$aCgroup-Limit = 32 MiB'").cgroup_limit, MIB(32));
 	CHECK_EQ(read_through("cat").cgroup_limit, 0);
