@@ -60,6 +60,7 @@ TEST(idle, on_a_bar)
 {
 	char params[64];
 
+	CHECK_EQ(write_text(PCI IVSHMEM "/enable", "1"), 0);
 	snprintf(params, sizeof(params), "size=4M base=%#llx", (unsigned long long)ivshmem_base());
 	load(params);
 	check_taken_while_stopped("pool0", 0);

@@ -65,6 +65,28 @@ TEST(lending, a_shortage_gets_all_but_the_resident_part)
 	scribble_on_free_memory(buddypool_fd(pool));
 }
 
+/* The zeroing worker is stalled, so the resident chunk shows what the others would still hold. */
+TEST(lending, no_owners_data_is_lent)
+{
+	struct buddypool *pool = start_lending("resident=0");
+	uint64_t chunk = chunk_size(), start = first_address("pool0"), end;
+	struct buddypool_buf *buf = filled(pool, pool_stat("size"), 0, 0xfe);
+	uint64_t secret = *(uint64_t *)buddypool_map(buf);
+	pid_t worker;
+
+	CHECK_EQ(set_resident(chunk), 0);
+	CHECK_EQ(word_in_ram(start), secret);
+	worker = stall(RIG_ZEROING, 'S');
+	buddypool_free(buf);
+	squeeze(chunk);
+	end = (start + pool_stat("size")) / chunk * chunk;
+	/* A chunk counts as lent while kswapd is still zeroing it. */
+	for (uint64_t at = end - pool_stat("lent"); at < end; at += PAGE)
+		CHECK_SOON(word_in_ram(at) != secret);
+	CHECK_EQ(word_in_ram(start), secret);
+	end_stall(worker);
+}
+
 TEST(lending, nothing_for_page_cache_or_a_cgroup)
 {
 	static char block[1 << 20];
@@ -282,17 +304,18 @@ TEST(lending, unloading_in_a_shortage_keeps_every_byte)
 	check_our_pages();
 }
 
+/* Only a pool that lends looks in ZONE_MOVABLE. The shortage goes on, so nothing is regained. */
 TEST(lending, a_new_pool_keeps_out_of_lent_memory)
 {
-	struct buddypool_create_opts opts = { .size = sizeof(opts) };
+	struct buddypool_create_opts opts = { sizeof(opts), .flags = BUDDYPOOL_LENDING };
 
 	start_lending("resident=0");
 	squeeze(lendable());
-	end_shortage();
+	spare_chunks(1);
 	opts.floor = first_address("pool0");
 	opts.limit = opts.floor + pool_stat("size") - 1;
 	check_not_created("two", chunk_size(), &opts, ENOMEM, "no range of that size");
-	CHECK(pool_stat("lent"));
+	CHECK_EQ(pool_stat("lent"), lendable());
 }
 
 TEST(lending, a_stuck_chunk_is_left_out_and_tried_again)

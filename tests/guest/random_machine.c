@@ -14,11 +14,10 @@
 static pid_t neighbour;
 
 /* In an ordinary zone half of the pool stays, since what is lent there may never come back. */
-static void change_resident(uint64_t choice)
+static void change_resident(uint64_t above_least)
 {
 	uint64_t size = pool_stat("size"), least = pool_stat("pinnable") ? size / 2 : 0;
-	uint64_t more = choice % 4 ? 0 : choice / 4 % (size - least + 1);
-	int err = write_number(SYSFS "resident", least + more);
+	int err = write_number(SYSFS "resident", least + above_least % (size - least + 1));
 
 	CHECK(!err || err == EBUSY || err == ENOMEM);
 	totals_add(NEW_RESIDENTS, !err);
@@ -50,7 +49,7 @@ void machine_tick(uint64_t choice)
 {
 	count_loans();
 	if (choice % 16 == 0)
-		change_resident(choice / 16);
+		change_resident(choice % 64 ? 0 : choice / 64);
 	if (choice % 16 == 1)
 		change_limit(choice / 16);
 }
@@ -140,7 +139,7 @@ void neighbour_start_and_wait(uint64_t seed)
 	unsigned long checks;
 
 	neighbour_kill();
-	change_resident(1);
+	change_resident(0);
 	checks = totals_read(NEIGHBOURS);
 	neighbour_start(seed);
 	while (totals_read(NEIGHBOURS) == checks && neighbour_is_there()) {

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: MIT
+#include <elf.h>
 #include <sys/mount.h>
 #include <sys/stat.h>
 #include <sys/uio.h>
@@ -182,4 +183,24 @@ const char *pin_a_lent_page(int *pipe_fd)
 	close(ends[1]);
 	*pipe_fd = ends[0];
 	return step_at(step);
+}
+
+uint64_t word_in_ram(uint64_t phys)
+{
+	static Elf64_Phdr segment;
+	static int kcore;
+	uint64_t word;
+
+	kcore = kcore ?: open("/proc/kcore", O_RDONLY);
+	if (kcore < 0)
+		test_skip("this kernel has no /proc/kcore");
+	for (off_t at = sizeof(Elf64_Ehdr); phys - segment.p_paddr >= segment.p_memsz;
+	     at += sizeof(segment)) {
+		CHECK_EQ(pread(kcore, &segment, sizeof(segment), at), sizeof(segment));
+		/* A segment that is not RAM has an address of all ones. */
+		if (segment.p_type != PT_LOAD || segment.p_paddr == UINT64_MAX)
+			segment.p_memsz = 0;
+	}
+	CHECK_EQ(pread(kcore, &word, 8, (off_t)(segment.p_offset + phys - segment.p_paddr)), 8);
+	return word;
 }

@@ -32,5 +32,7 @@ void ease_shortage(void);
 void check_our_pages(void);
 /* Puts one of our pages in pool0 into a pipe, where it cannot move, until *@pipe_fd is closed. */
 const char *pin_a_lent_page(int *pipe_fd);
+/* What lies at an address, whoever has the page. It skips the test on a kernel that cannot tell. */
+uint64_t word_in_ram(uint64_t phys);
 
 #endif

@@ -35,6 +35,10 @@ def tight_mutant(name: str, file: str, old: str, new: str, test: str) -> Mutant:
     return Mutant(name, file, old, new, test, "tight")
 
 
+def lending_mutant(name: str, file: str, old: str, new: str, test: str) -> Mutant:
+    return Mutant(name, file, old, new, f"lending.{test}", "lending")
+
+
 def vfio_mutant(name: str, file: str, old: str, new: str, test: str) -> Mutant:
     return Mutant(name, f"lib/{file}", old, new, f"vfio.{test}", "server")
 
@@ -262,12 +266,24 @@ MUTANTS = [
     Mutant("a_minor_follows_its_name", "frontend/chardev.c", "minor += first;",
            "minor = first + xa_to_value(entry) % 1000;",
            "numbers.the_minors_are_those_of_the_manual", "devices"),
-    Mutant("resident_is_never_lent", "pool/chunks.c", "phys + pool->resident,", "phys,",
-           "lending.a_shortage_gets_all_but_the_resident_part", "lending"),
-    Mutant("zeroed_after_a_loan", "pool/chunks.c", "bp_zero_mark(pool, offset, size);", "",
-           "lending.a_shortage_gets_all_but_the_resident_part", "lending"),
-    Mutant("a_failed_raise_is_undone", "pool/chunks.c", "swap_resident(pool, old);", "(void)old;",
-           "lending.resident_changes_while_buffers_are_in_use", "lending"),
+    lending_mutant("resident_is_never_lent", "pool/chunks.c", "phys + pool->resident,", "phys,",
+                   "a_shortage_gets_all_but_the_resident_part"),
+    lending_mutant("lent_only_in_a_shortage", "buffer/lender.c", "#define POLL_JIFFIES",
+                   "#define bp_machine_is_short() true\n#define POLL_JIFFIES",
+                   "nothing_for_page_cache_or_a_cgroup"),
+    lending_mutant("zeroed_before_a_loan", "pool/chunks.c", "BP_ZERO_ALWAYS", "BP_ZERO_DISCARD",
+                   "no_owners_data_is_lent"),
+    lending_mutant("zeroed_after_a_loan", "pool/chunks.c", "bp_zero_mark(pool, offset, size);", "",
+                   "a_shortage_gets_all_but_the_resident_part"),
+    lending_mutant("a_regain_leaves_the_machine_room", "buffer/pass.c",
+                   "bp_machine_can_spare(bytes_to_regain(plan))", "true",
+                   "a_request_regains_what_it_needs_and_no_more"),
+    lending_mutant("a_failed_raise_is_undone", "pool/chunks.c", "swap_resident(pool, old);",
+                   "(void)old;", "resident_changes_while_buffers_are_in_use"),
+    lending_mutant("no_pool_in_lent_memory", "region/ram.c", "first_in_a_pool(start, end)", "end",
+                   "a_new_pool_keeps_out_of_lent_memory"),
+    lending_mutant("lent_pages_outlive_their_pool", "pool/chunks.c", "if (!pool->counts.lent)",
+                   "if (true)", "unloading_in_a_shortage_keeps_every_byte"),
     Mutant("lent_before_a_kill", "buffer/lender.c", "+= PHYS_PFN(BP_PART_SIZE);", "+= 0;",
            "zones.a_shortage_that_only_the_oom_killer_sees", "zones"),
     Mutant("no_kill_beside_freed_memory", "buffer/lender.c", ">= enough ||", ">= 999 * enough ||",
