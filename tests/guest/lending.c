@@ -76,6 +76,8 @@ TEST(lending, no_owners_data_is_lent)
 
 	CHECK_EQ(set_resident(chunk), 0);
 	CHECK_EQ(word_in_ram(start), secret);
+	/* stall() forks, and the child's mapping would keep the buffer alive. */
+	CHECK(!madvise(buddypool_map(buf), buddypool_size(buf), MADV_DONTFORK));
 	worker = stall(RIG_ZEROING, 'S');
 	buddypool_free(buf);
 	squeeze(chunk);
