@@ -21,6 +21,7 @@ class Mutant(NamedTuple):
     test: str
     board: str = "plain"
     kernel: str = "6.12"
+    corrupts: bool = False  # the kernel's own pages, so that it may oops before the test can tell
 
 
 def cache_mutant(name: str, file: str, old: str, new: str, test: str) -> Mutant:
@@ -282,8 +283,8 @@ MUTANTS = [
                    "(void)old;", "resident_changes_while_buffers_are_in_use"),
     lending_mutant("no_pool_in_lent_memory", "region/ram.c", "first_in_a_pool(start, end)", "end",
                    "a_new_pool_keeps_out_of_lent_memory"),
-    lending_mutant("lent_pages_outlive_their_pool", "pool/chunks.c", "if (!pool->counts.lent)",
-                   "if (true)", "unloading_in_a_shortage_keeps_every_byte"),
+    Mutant("lent_pages_outlive_their_pool", "pool/chunks.c", "if (!pool->counts.lent)", "if (true)",
+           "lending.unloading_in_a_shortage_keeps_every_byte", "lending", corrupts=True),
     Mutant("lent_before_a_kill", "buffer/lender.c", "+= PHYS_PFN(BP_PART_SIZE);", "+= 0;",
            "zones.a_shortage_that_only_the_oom_killer_sees", "zones"),
     Mutant("no_kill_beside_freed_memory", "buffer/lender.c", ">= enough ||", ">= 999 * enough ||",
@@ -355,10 +356,11 @@ def in_module(kernel: Kernel, mutant: Mutant) -> dict[str, Path]:
 def hunt(kernel: Kernel, mutant: Mutant, files: dict[str, Path]) -> Report:
     outcome = guest.boot(mutant.name, kernel, replace(BOARDS[mutant.board], parallel=True),
                          f"{TO_LOG}guest-tests {mutant.test}", TIME_LIMIT, files=files)
-    # The test itself must notice, and the mutant must have loaded.
-    caught = (any(line.startswith("buddypool: pool0: ") for line in outcome.lines) and
-              any(line.startswith("# ../tests/") or line == f"not ok {mutant.test}"
-                  for line in outcome.lines))
+    loaded = any(line.startswith("buddypool: pool0: ") for line in outcome.lines)
+    noticed = any(line.startswith("# ../tests/") or line == f"not ok {mutant.test}"
+                  for line in outcome.lines)
+    reported = any(problem.startswith("kernel report: ") for problem in outcome.problems)
+    caught = loaded and (noticed or (mutant.corrupts and reported))
     return Report(f"mutant {mutant.name}", [f"{'ok' if caught else 'not ok'} {mutant.name}"], [])
 
 
