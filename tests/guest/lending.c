@@ -467,8 +467,9 @@ TEST(zones, memory_that_is_freed_while_a_kill_waits_prevents_it)
 
 	CHECK(writing != MAP_FAILED);
 	drop_ballast();
-	leave_idle(start_library("size=16M"), 8, MIB(2), 9);
-	CHECK_EQ(set_resident(0), 0);
+	/* In ZONE_MOVABLE, since an earlier shortage may have left no range in the others. */
+	leave_idle(start_library("size=16M resident=0"), 8, MIB(2), 9);
+	CHECK_EQ(pool_stat("pinnable"), 0);
 	for (int mibs = 0; mibs < 32; mibs++)
 		write_a_mib(spare);
 	leases = stall(RIG_LEASES, 'S');
