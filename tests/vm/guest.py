@@ -192,8 +192,9 @@ def launch(kernel: Kernel, board: Board, work: Path, seconds: int,
     """Boots the initramfs and the disk that are in the work directory, and removes them."""
     outcome = Outcome(work / "console.log")
 
+    # A harness that is killed takes the timer with it, and would leave its guest running.
     with open(outcome.log, "wb", buffering=0) as log, subprocess.Popen(
-            command(kernel, board, work), cwd=work, bufsize=0,
+            ["setpriv", "--pdeathsig=TERM", *command(kernel, board, work)], cwd=work, bufsize=0,
             stdin=None if interactive else subprocess.DEVNULL,
             stdout=subprocess.PIPE, stderr=subprocess.STDOUT,
             start_new_session=not interactive) as qemu:
@@ -206,13 +207,16 @@ def launch(kernel: Kernel, board: Board, work: Path, seconds: int,
         over = threading.Event()
         if "ivshmem" in board.devices:
             threading.Thread(target=answer_pings, args=(work, over)).start()
+        tail = b""
         try:
             while qemu.stdout and (chunk := qemu.stdout.read(4096)):
                 log.write(chunk)
                 if interactive:
                     os.write(sys.stdout.fileno(), chunk)
-                # A board that may reboot would go on panicking until its time is up.
-                if board.reboots and b"Kernel panic" in chunk:
+                # A PC without ACPI cannot power off, and a board that may reboot would go on
+                # panicking. Both would run until their time is up.
+                tail = tail[-32:] + chunk
+                if b"System halted" in tail or (board.reboots and b"Kernel panic" in tail):
                     break
         finally:
             timer.cancel()

@@ -55,6 +55,7 @@ class Spec:
     patience: int = 1  # how many times as long as others its guests may take
     suites: str = ""  # the only ones that run on it, if not all
     target: str = ""  # the least make target that tests on it
+    slow: tuple[str, ...] = ()  # boards left to test-all, since another kernel boots them in test
     repeats: tuple[str, ...] = ()  # boards left to test-kernels: slow, or covered elsewhere
 
 

@@ -1,5 +1,7 @@
 # SPDX-License-Identifier: MIT
 """Tests of the harness that need no guest: it must refuse or fail where a pass would mislead."""
+import multiprocessing
+import os
 import runpy
 import tempfile
 import traceback
@@ -55,7 +57,7 @@ def test_a_name_that_nothing_has_is_refused() -> None:
 
 def test_a_kernel_that_would_not_boot_is_refused() -> None:
     names_refused("test", "", "6.12 absent", "no kernel is called absent")
-    names_refused("test", "abi", "6.12 peer", "KERNEL=peer selects nothing")
+    names_refused("test", "abi", "6.12 tiny", "KERNEL=tiny selects nothing")
     names_refused("test", "core", "6.1", "KERNEL=6.1 selects nothing")
     names_refused("test", "", "uml", "use make bench")
     names_refused("soak", "", "debug 6.1", "KERNEL=6.1 selects nothing")
@@ -84,6 +86,43 @@ def test_a_repeat_is_slow_or_runs_elsewhere_and_is_in_test_kernels() -> None:
             names = selection.in_guests(kernel, [], True)[board].names
             assert BOARDS[board].slow or set(names) <= in_ci, f"{board} on {kernel}"
             assert (kernel, names) in later, f"{board} on {kernel}"
+
+
+def test_a_kernels_slow_boards_are_in_test_all() -> None:
+    quick, whole = ([(job.kernel, job.names) for job in selection.jobs(target, [], [])]
+                    for target in ("test", "test-all"))
+    for kernel, spec in kernels.SPECS.items():
+        for names in (BOARDS[board].suites.split() for board in spec.slow):
+            assert (kernel, names) in whole and (kernel, names) not in quick, f"{names} on {kernel}"
+            assert any(others == names for _, others in quick), names
+
+
+def launch(work: str, script: str, board: Board = Board()) -> guest.Outcome:
+    """With a script in the emulator's place."""
+    for name in ("initramfs", "disk"):
+        Path(work, name).touch()
+    with mock.patch("guest.command", return_value=["sh", "-c", script]):
+        return guest.launch(mock.Mock(), board, Path(work), 60)
+
+
+def test_a_guest_that_cannot_power_off_is_ended() -> None:
+    for first, rest in (("System", "halted"), ("Kernel", "panic")):
+        with tempfile.TemporaryDirectory() as work:
+            outcome = launch(work, f"printf '{first} '; sleep 0.2; echo {rest}; exec sleep 99",
+                             Board(reboots=True))
+        assert outcome.problems[0].startswith(("the guest did not finish", "kernel report"))
+
+
+def test_a_guest_ends_with_its_harness() -> None:
+    with tempfile.TemporaryDirectory() as work:
+        os.mkfifo(f"{work}/pipe")
+        script = "exec >pipe; sleep 30 & trap 'kill $!; echo ended; exit' TERM; echo up; wait"
+        harness = multiprocessing.Process(target=launch, args=(work, script))
+        harness.start()
+        with open(f"{work}/pipe", encoding="ascii") as pipe:
+            assert pipe.readline() == "up\n"
+            harness.kill()
+            assert pipe.readline() == "ended\n"
 
 
 def test_a_run_without_results_fails() -> None:
