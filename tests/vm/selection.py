@@ -14,7 +14,7 @@ import mutants
 import python
 import release
 import suites
-from boards import BOARDS
+from boards import BOARDS, TIME_LIMIT
 from host import TESTS, Failure
 from suites import Run, covers, select
 
@@ -33,6 +33,7 @@ class Job(NamedTuple):
     names: list[str]  # of suites, or of single tests
     kernel: str  # empty on the host
     start: Callable[[], list[Run]]  # builds what the runs need
+    seconds: int = TIME_LIMIT  # its board's limit
 
 
 def exists(name: str) -> bool:
@@ -51,7 +52,7 @@ def in_guests(kernel: str, wanted: list[str], slow_too: bool) -> dict[str, Job]:
     chosen = select(spec.suites, wanted) if spec.suites else wanted
     if spec.arch == "um" or (spec.suites and not chosen):
         return {}
-    jobs = {name: Job(names, kernel, partial(suites.on_board, kernel, name, names))
+    jobs = {name: Job(names, kernel, partial(suites.on_board, kernel, name, names), board.seconds)
             for name, board in suites.boards_of(kernel, slow_too or bool(chosen)).items()
             if (names := select(board.suites, chosen))}
     return jobs | {check.__name__: Job(names, kernel, partial(suites.on_kernel, kernel, check))
@@ -95,7 +96,7 @@ def other_jobs(wanted: list[str], kernel_names: list[str]) -> Iterator[Job]:
 
 
 def jobs(target: str, wanted: list[str], kernel_names: list[str]) -> list[Job]:
-    """Of one of the TEST_TARGETS."""
+    """Of one of the TEST_TARGETS. The longest start first, so that none ends up running alone."""
     found = []
     if wanted or target != "test-kernels":
         if names := select(suites.HOST_SUITES, wanted):
@@ -105,7 +106,7 @@ def jobs(target: str, wanted: list[str], kernel_names: list[str]) -> list[Job]:
     found += guest_jobs(target, wanted, kernel_names)
     if wanted or (target == "test-all" and not kernel_names):
         found += other_jobs(wanted, kernel_names)
-    return found
+    return sorted(found, key=lambda job: -job.seconds)
 
 
 def used(target: str, wanted: list[str], kernel_names: list[str]) -> tuple[set[str], set[str]]:
