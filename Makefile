@@ -119,7 +119,7 @@ make test-kernels     the guest tests again on 5.10, the newest, 6.12-rt, 16 KiB
 make test-packages    install the packages in a clean Debian root, and boot it
 make test-clients     libcamera and others on Debian 13 with systemd
 make test-docs        run the documentation's examples in a clean Debian root, and boot it
-make test-first-run   make demo and make test in a root with only git and make
+make test-first-run   make demo and make test, each in a root with only git and make
 make test-debian11    build, install and run userspace in a clean Debian 11 root
 make test-mutants     break each promise, and see a test fail
 make test-boots       boot BOOTS=100 guests on a busy host

@@ -114,15 +114,14 @@ def on_debian_11() -> Report:
     return Report("Debian 11", ["ok debian11.userspace"], [])
 
 
-def first_run() -> bool:
-    """Runs make demo and make test on the last commit, with nothing but git and make."""
+def first_run(target: str) -> bool:
+    """Runs a make target on the last commit, in a new root with nothing but git and make."""
     root = new_root("bare-root", "git", "make")
     run("git", "-C", TOP, "bundle", "create", root / "project.bundle", "HEAD")
-    script = """
+    script = f"""
         git -c advice.detachedHead=false clone -q /project.bundle /project
-        for target in demo test; do
-            start=$(date +%s)
-            make -C /project $target
-            echo "make $target took $(($(date +%s) - start)) s"
-        done"""
+        start=$(date +%s)
+        make -C /project {target}
+        echo "make {target} took $(($(date +%s) - start)) s"
+        """
     return not subprocess.call(inside(root, script), stdin=subprocess.DEVNULL)
