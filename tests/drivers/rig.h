@@ -43,6 +43,7 @@ enum rig_lock {
 	RIG_REAPING,
 	RIG_MAKING_ROOM,
 	RIG_ZEROING,		/* as the worker does while it is on the pool's first page */
+	RIG_LENDING,		/* no lock of the pool's, but each worker that lends or regains */
 };
 
 #define RIG_COHERENT	1	/* for RIG_IMPORT */

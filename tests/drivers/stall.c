@@ -6,9 +6,29 @@
 #include "pool/pool.h"
 #include "stall.h"
 
+static DEFINE_MUTEX(plug_lock);
+
+static void plug_work(struct work_struct *work)
+{
+	mutex_lock(&plug_lock);
+	mutex_unlock(&plug_lock);
+}
+
+static DECLARE_WORK(plug, plug_work);
+
+/* With room for one work at a time, all others line up behind the plug. */
+static void plug_queue(struct workqueue_struct *queue, bool held)
+{
+	workqueue_set_max_active(queue, held ? 1 : WQ_DFL_ACTIVE);
+	if (held)
+		queue_work(queue, &plug);
+}
+
 /* What the lock's real holder tells others. */
 static void announce(struct bp_pool *pool, enum rig_lock which, bool held)
 {
+	if (which == RIG_LENDING)
+		plug_queue(pool->lending_wq, held);
 	bp_pool_lock(pool);
 	if (which == RIG_ZEROING)
 		pool->zero.busy = (struct bp_batch){ .pages = held };
@@ -22,6 +42,7 @@ static void stall(struct bp_pool *pool, enum rig_lock which)
 		[RIG_REAPING] = &pool->reaping,
 		[RIG_MAKING_ROOM] = &pool->reclaim_lock,
 		[RIG_ZEROING] = &pool->zero.working,
+		[RIG_LENDING] = &plug_lock,
 	};
 
 	mutex_lock(locks[which]);
@@ -30,6 +51,7 @@ static void stall(struct bp_pool *pool, enum rig_lock which)
 		schedule_timeout_interruptible(MAX_SCHEDULE_TIMEOUT);
 	announce(pool, which, false);
 	mutex_unlock(locks[which]);
+	flush_work(&plug);
 }
 
 /* The caller's state is D until it has the lock, and then S. */

@@ -119,11 +119,13 @@ TEST(lending, nothing_for_page_cache_or_a_cgroup)
 TEST(lending, a_request_regains_what_it_needs_and_no_more)
 {
 	struct buddypool_alloc_opts patient = { sizeof(patient), .timeout_ns = 60000000000 };
-	struct buddypool_alloc_opts hasty = { sizeof(hasty), .timeout_ns = 1 };
+	struct buddypool_alloc_opts hasty = { sizeof(hasty), .timeout_ns = 100000000 };
 	struct buddypool *pool = start_lending("resident=0");
 	uint64_t chunk = chunk_size(), all = lendable();
 	struct buddypool_buf *buf;
+	pid_t workers;
 
+	RIG(RIG_FREE);
 	squeeze(all);
 	use_what_is_present(pool);
 	spare_chunks(1);
@@ -140,9 +142,14 @@ TEST(lending, a_request_regains_what_it_needs_and_no_more)
 	check_refusal(ENOMEM, BUDDYPOOL_OBSTACLE_MEMORY, "too little memory to spare it");
 	CHECK_EQ(pool_stat("lent"), all - 2 * chunk);
 
+	/* A worker that is not stalled can beat any deadline, by preempting the request. */
+	workers = stall(RIG_LENDING, 'S');
 	spare_chunks(1);
 	CHECK_NULL(buddypool_alloc(pool, chunk, &hasty), ETIMEDOUT);
 	check_refusal(ETIMEDOUT, 0, "lent to the kernel");
+	CHECK_EQ(pool_stat("lent"), all - 2 * chunk);
+	end_stall(workers);
+	CHECK_SOON(pool_stat("lent") == all - 3 * chunk);
 	check_our_pages();
 }
 
