@@ -55,13 +55,14 @@ class Spec:
     patience: int = 1  # how many times as long as others its guests may take
     suites: str = ""  # the only ones that run on it, if not all
     target: str = ""  # the least make target that tests on it
-    slow: tuple[str, ...] = ()  # boards left to test-all, since another kernel boots them in test
     repeats: tuple[str, ...] = ()  # boards left to test-kernels: slow, or covered elsewhere
 
 
 SPECS = data.read_all("kernels", Spec)
 # Their modules are always built with W=1, so that one build serves make lint and the tests.
 LINTED = ("6.1", "6.12")
+# Each differs from the other only in its programs, so one build of the modules serves both.
+TWINS = {"i386": "6.12"}
 
 
 @dataclass(frozen=True)
@@ -261,9 +262,9 @@ def kbuild(kernel: Kernel, directory: Path, *arguments: str) -> None:
 
 
 def build_modules(kernel: Kernel, *arguments: str) -> Path:
-    out = BUILD / "modules" / kernel.name
+    name = TWINS.get(kernel.name, kernel.name)
+    out = BUILD / "modules" / name
     link_tree(out, "Kbuild", "dkms.conf", "uapi/**/*.h", "module/**/*.[ch]", "module/**/Kbuild",
               "module/probes/Makefile", "tests/kunit/*", "tests/drivers/*")
-    kbuild(kernel, out, "BUDDYPOOL_TESTS=m", *["W=1"] * (kernel.name in LINTED), *arguments,
-           "modules")
+    kbuild(kernel, out, "BUDDYPOOL_TESTS=m", *["W=1"] * (name in LINTED), *arguments, "modules")
     return out

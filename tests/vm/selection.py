@@ -55,6 +55,9 @@ def in_guests(kernel: str, wanted: list[str], slow_too: bool) -> dict[str, Job]:
     jobs = {name: Job(names, kernel, partial(suites.on_board, kernel, name, names), board.seconds)
             for name, board in suites.boards_of(kernel, slow_too or bool(chosen)).items()
             if (names := select(board.suites, chosen))}
+    if ((slow_too or chosen) and kernel in BOARDS["python"].kernels
+            and (names := select("python", chosen))):
+        jobs["python"] = Job(names, kernel, partial(python.guest_runs, kernel, names))
     return jobs | {check.__name__: Job(names, kernel, partial(suites.on_kernel, kernel, check))
                    for check in (suites.kunit, suites.harness)
                    if (kernel == "debug" or spec.suites)
@@ -77,11 +80,8 @@ def other_jobs(wanted: list[str], kernel_names: list[str]) -> Iterator[Job]:
     """Those that run only when they are named, or in the whole of test-all."""
     if select("cross", wanted):
         yield Job(["cross"], "", lambda: [cross.documented_commands])
-    if names := select("python", wanted):
-        for kernel in kernel_names or BOARDS["python"].kernels:
-            yield Job(names, kernel, partial(python.guest_runs, kernel, names))
-        if "python" in names:
-            yield Job(["python"], "", python.host_runs)
+    if "python" in select("python", wanted):
+        yield Job(["python"], "", python.host_runs)
     if names := select("release", wanted):
         if frozen := [name for name in names if covers([name], "release.frozen")]:
             yield Job(frozen, "", release.frozen_runs)

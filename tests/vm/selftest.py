@@ -88,15 +88,6 @@ def test_a_repeat_is_slow_or_runs_elsewhere_and_is_in_test_kernels() -> None:
             assert (kernel, names) in later, f"{board} on {kernel}"
 
 
-def test_a_kernels_slow_boards_are_in_test_all() -> None:
-    quick, whole = ([(job.kernel, job.names) for job in selection.jobs(target, [], [])]
-                    for target in ("test", "test-all"))
-    for kernel, spec in kernels.SPECS.items():
-        for names in (BOARDS[board].suites.split() for board in spec.slow):
-            assert (kernel, names) in whole and (kernel, names) not in quick, f"{names} on {kernel}"
-            assert any(others == names for _, others in quick), names
-
-
 def launch(work: str, script: str, board: Board = Board()) -> guest.Outcome:
     """With a script in the emulator's place."""
     for name in ("initramfs", "disk"):

@@ -178,7 +178,7 @@ def boards_of(kernel_name: str, slow_too: bool = False) -> dict[str, Board]:
     spec = kernels.spec_of(kernel_name)
     return {name: board for name, board in BOARDS.items()
             if board.is_for(kernel_name, spec.programs or spec.arch)
-            and (slow_too or not (board.slow or name in spec.slow))}
+            and (slow_too or not board.slow)}
 
 
 def host_runs(names: list[str]) -> list[Run]:
