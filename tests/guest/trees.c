@@ -203,6 +203,8 @@ static void check_works_unmapped(const char *name, size_t size)
 		CHECK_EQ(RIG(RIG_READ, .offset = PAGE).value, 0);
 		RIG(RIG_WRITE, .offset = PAGE, .value = 1);
 	}
+	/* The last dma-buf lies wherever the reaper's timing put it, and may split the pool. */
+	RIG(RIG_VUNMAP);
 
 	/* Each frees the one before, whose pointer must not keep its memory for a moment longer. */
 	request.size = size / 2 + PAGE;
