@@ -9,8 +9,6 @@
 #include "shell.h"
 #include "shortage.h"
 
-#define BOOST "/proc/sys/vm/watermark_boost_factor"
-
 static int set_resident(uint64_t bytes)
 {
 	return write_number(SYSFS "resident", bytes);
@@ -508,11 +506,9 @@ TEST(fixed, lending_is_refused_where_it_is_not_safe)
 /* ramfs stands for the kernel's own data, which cannot lie in CMA. */
 static void check_room_for_the_kernel(bool spoilt)
 {
-	uint64_t kills = oom_kills(), boost = read_number(BOOST);
+	uint64_t kills = oom_kills();
 	int fd = open_in_ramfs();
 
-	/* A boost raises the watermark by a pageblock, until kswapd runs; and it has given up. */
-	CHECK_EQ(write_number(BOOST, 0), 0);
 	start_lending("resident=0");
 	if (spoilt)
 		RIG(RIG_SPOIL, .value = first_address("pool0"));
@@ -521,7 +517,6 @@ static void check_room_for_the_kernel(bool spoilt)
 		write_a_mib(fd);
 	CHECK_EQ(oom_kills(), kills);
 	check_our_pages();
-	CHECK_EQ(write_number(BOOST, boost), 0);
 }
 
 TEST(cma, the_kernel_gets_ordinary_memory_for_what_is_lent)

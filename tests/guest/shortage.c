@@ -75,6 +75,11 @@ struct buddypool *start_lending(const char *params)
 	snprintf(all, sizeof(all), "size=%llu source=%s %s", (unsigned long long)size,
 		 in_cma ? "cma" : "ram", params);
 	pool = start_library(all);
+	/*
+	 * Once all is lent, little is free above the watermark. A boost raises it by a pageblock
+	 * until kswapd runs, which has given up by then. So the kernel would kill the test.
+	 */
+	CHECK_EQ(write_text("/proc/sys/vm/watermark_boost_factor", "0"), 0);
 	/* As docs/lending.md advises for ZONE_MOVABLE. */
 	if (!in_cma)
 		CHECK_EQ(write_text("/proc/sys/vm/lowmem_reserve_ratio", "16 16 16"), 0);
