@@ -72,6 +72,11 @@ def test_good_names_select_just_their_tests() -> None:
         ("", "core"), ("6.1", "abi.queries"), ("arm64", "abi.queries"), ("arm64", "pi")]
 
 
+def test_named_suites_keep_their_boards_order() -> None:
+    [job] = selection.jobs("test-all", ["lending", "cma"], ["armmp"])
+    assert job.names == ["cma", "lending"]
+
+
 def test_every_suite_runs_somewhere() -> None:
     run = {name for target in selection.TEST_TARGETS for name in selection.used(target, [], [])[0]}
     written = {test.split(".")[0] for test in suites.tests_in(TESTS / "guest")}

@@ -43,8 +43,12 @@ Run = Callable[[], Report]
 
 
 def select(suites: str, wanted: list[str]) -> list[str]:
-    """Of the wanted SUITE and SUITE.TEST names, those among these suites; none wanted is all."""
-    return [name for name in wanted or suites.split() if name.split(".")[0] in suites.split()]
+    """Of the wanted SUITE and SUITE.TEST names, those among these suites; none wanted is all.
+
+    They keep the order of the suites, since one may leave its machine unfit for an earlier one.
+    """
+    return [name for suite in suites.split() for name in wanted or [suite]
+            if name.split(".")[0] == suite]
 
 
 def covers(names: list[str], test: str) -> bool:
