@@ -176,8 +176,6 @@ static __always_inline enum bp_outcome place_locked(struct bp_attempt *attempt)
 		bp_extent_set_state(pool, extent, record->mobility ? BP_NEW : BP_RESIDENT,
 				    request->align);
 	}
-	if (unlikely(pool->reserved.free))
-		trace_buddypool_detour(pool, record, record->offset);
 	bp_zero_begin(pool, &attempt->zeroing, record,
 		      gfpflags_allow_blocking(request->gfp) ? BP_ZERO_KILLABLE : BP_ZERO_ATOMIC);
 	return BP_DONE;

@@ -149,6 +149,9 @@ static __always_inline void report_step(struct bp_pool *pool, const struct bp_re
 	if (to == BP_DYING || (to == BP_RESIDENT && (from == BP_NEW || from == BP_RESTORING)))
 		return;
 	pool->events++;
+	/* First, since buddyctl record writes a placement out without waiting for later events. */
+	if (unlikely(pool->reserved.free) && (from == BP_FREE || to == BP_RESTORING))
+		trace_buddypool_detour(pool, record, record->offset);
 	if (from == BP_FREE) {
 		trace_buddypool_alloc(pool, record, detail);
 	} else if (to == BP_FREE) {

@@ -81,6 +81,7 @@ TEST(reclaim, a_detour_around_a_plan_replays)
 	pid_t recorder = start_recorder("256K"), evictor;
 	const char *report;
 
+	CHECK_EQ(write_text(TRACING "events/buddypool/enable", "1"), 0);
 	evictor = stop_in_an_eviction(pool, filled(pool, MIB(4), BUDDYPOOL_EVICTABLE, 1));
 	CHECK(buddypool_alloc(pool, PAGE, NULL) && buddypool_alloc(pool, KIB(600), NULL));
 	RIG(RIG_UNLOCK_SHMEM);
@@ -89,6 +90,9 @@ TEST(reclaim, a_detour_around_a_plan_replays)
 	kill(recorder, SIGINT);
 	CHECK_EQ(test_wait(recorder), 0);
 
+	/* The recorder could miss a detour that came after its allocation. */
+	CHECK_HAS(shell(0, "grep -oE '_(alloc|detour):' " TRACING "trace | tr -d '_\\n'"),
+		  "alloc:detour:alloc:detour:alloc:alloc:alloc:");
 	CHECK_HAS(shell(0, "grep -c detour= /tmp/trace"), "2\n");
 	report = shell(0, "buddyctl plan --json /tmp/trace");
 	CHECK_EQ(json_number(report, "offsets_recorded"), 5);
