@@ -248,6 +248,8 @@ TEST(lending, resident_changes_while_buffers_are_in_use)
 	struct buddypool_buf *frame = filled(pool, 3110400, 0, 1);
 	uint64_t size = pool_stat("size");
 
+	/* A shortage leaves up to a sixteenth of RAM free, which must be too little to regain. */
+	CHECK(meminfo("MemTotal:") / 16 + chunk_size() < lendable() - chunk_size());
 	squeeze(lendable() - chunk_size());
 	kernel_log();
 	CHECK_EQ(set_resident(size), ENOMEM);
