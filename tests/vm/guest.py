@@ -19,9 +19,7 @@ from kernels import ARCHES, Kernel
 KERNEL_REPORT = re.compile(
     r"WARNING:|BUG:|Oops|Internal error:|Kernel panic|UBSAN:|Call [Tt]race:|^unreferenced object"
     r"|DMA-API: .*(device driver|exceeded|disabling|overlapping)|DMAR: .*fault")
-OUT_OF_MEMORY = re.compile(
-    r"(vmalloc error|allocation failure|allocation failed|invoked oom-killer).*\nCPU: .*\n"
-    r"(.*\n){0,2}Call [Tt]race:")
+OUT_OF_MEMORY = re.compile(r"vmalloc error|allocation fail(ure|ed)|invoked oom-killer")
 OOPS = re.compile(r"^Internal error: .*?^---\[ end trace", re.DOTALL | re.MULTILINE)
 FINISHED = re.compile(r"guest finished with status (\d+)")
 
@@ -167,10 +165,15 @@ def judge(outcome: Outcome, board: Board) -> None:
     console = re.sub(rf"({FINISHED.pattern}).*", r"\1", "\n".join(outcome.lines), flags=re.DOTALL)
     if board.oopses:
         console = OOPS.sub("", console, board.oopses)
-    if board.starved:
-        console = OUT_OF_MEMORY.sub("", console)
-    outcome.problems += [f"kernel report: {line}" for line in console.split("\n")
-                         if KERNEL_REPORT.search(line)]
+    # The other CPU can print between a complaint and its stack dump, so those are counted.
+    excused = 0
+    for line in console.split("\n"):
+        if board.starved and OUT_OF_MEMORY.search(line):
+            excused += 1
+        elif excused and "call trace:" in line.lower():
+            excused -= 1
+        elif KERNEL_REPORT.search(line):
+            outcome.problems.append(f"kernel report: {line}")
     finished = FINISHED.search(console)
     if not finished:
         outcome.problems.append("the guest did not finish")

@@ -121,6 +121,21 @@ def test_a_guest_ends_with_its_harness() -> None:
             assert pipe.readline() == "ended\n"
 
 
+def test_a_lack_of_memory_excuses_its_own_stack_dump_and_no_more() -> None:
+    def reports(*lines: str, starved: bool = True) -> list[str]:
+        outcome = guest.Outcome(Path(), [*lines, "guest finished with status 0"])
+        guest.judge(outcome, Board(starved=starved))
+        return [problem.removeprefix("kernel report: ") for problem in outcome.problems]
+
+    kill, dump = "a invoked oom-killer: order=0", ("CPU: 0 PID: 9", "Call Trace:")
+    assert not reports(kill, *dump)
+    assert not reports(kill, "buddypool: pool0: refused a request", *dump)
+    assert not reports(kill, "b: page allocation failure: order:4", *dump, *dump)
+    assert reports(kill, dump[0], "BUG: KCSAN: data-race", dump[1]) == ["BUG: KCSAN: data-race"]
+    assert reports(kill, *dump, *dump) == reports(*dump, kill) == ["Call Trace:"]
+    assert reports(kill, *dump, starved=False) == ["Call Trace:"]
+
+
 def test_a_run_without_results_fails() -> None:
     assert suites.Report("", ["booted"], []).count() == (0, 1, 0)
     assert suites.Report("", ["ok a.b"], ["oops"]).count() == (1, 1, 0)
